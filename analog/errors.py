@@ -1,0 +1,22 @@
+"""The failures that reach a user as a message instead of a traceback."""
+
+
+class AnalogError(Exception):
+    """A failure with a status for JSON output and an exit code for the shell."""
+
+    status = "failed"
+    exit_code = 1
+
+
+class InputError(AnalogError, ValueError):
+    """A problem, profile or option cannot be used as it is written."""
+
+    status = "bad_input"
+    exit_code = 2
+
+
+class MissingToolError(AnalogError):
+    """A program or an optional package is not installed."""
+
+    status = "missing_tool"
+    exit_code = 3

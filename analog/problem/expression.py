@@ -1,0 +1,281 @@
+"""Expressions as a shared, immutable graph.
+
+Equal expressions are the same object, constants fold as they are met, and nothing is expanded: the
+user's factoring is usually the cheapest circuit. Depth never meets Python's recursion limit.
+"""
+
+from __future__ import annotations
+
+import math
+import weakref
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+SMOOTH_FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "log": math.log,
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "tanh": math.tanh,
+    "atan": math.atan,
+}
+# The piecewise functions belong to circuits; a problem cannot name them.
+FUNCTIONS: dict[str, Callable[[float], float]] = SMOOTH_FUNCTIONS | {
+    "rectify": lambda value: 0.0 if value < 0 else value,
+    "limit": lambda value: -1.0 if value < -1 else 1.0 if value > 1 else value,
+    "step": lambda value: float(value > 0),
+}
+
+
+class Expr:
+    """One node. `op` is const, symbol, sum, mul, div, pow or a key of FUNCTIONS.
+
+    `number` is a constant's value, a sum's constant term or a power's exponent.
+    """
+
+    __slots__ = ("__weakref__", "args", "name", "number", "op", "rank", "weights")
+    __array_ufunc__ = None  # so that a NumPy scalar times an Expr defers to the Expr
+
+    op: str
+    args: tuple[Expr, ...]
+    weights: tuple[float, ...]
+    number: float
+    name: str
+    rank: int  # orders operands by structure alone, so that output never depends on what was built before
+
+    def __add__(self, other: Operand) -> Expr:
+        return weighted_sum([(1.0, self), (1.0, other)])
+
+    def __sub__(self, other: Operand) -> Expr:
+        return weighted_sum([(1.0, self), (-1.0, other)])
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return weighted_sum([(-1.0, self), (1.0, other)])
+
+    def __neg__(self) -> Expr:
+        return _scaled(-1.0, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return multiply(self, as_expr(other))
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return divide(self, as_expr(other))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return divide(as_expr(other), self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return power(self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"Expr({describe(self)})"
+
+    @property
+    def is_constant(self) -> bool:
+        return self.op == "const"
+
+
+Operand = Expr | float
+
+_interned: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
+
+
+def _node(
+    op: str, args: tuple[Expr, ...] = (), weights: tuple[float, ...] = (), number: float = 0.0, name: str = ""
+) -> Expr:
+    key = (op, args, weights, number, name)
+    node = _interned.get(key)
+    if node is None:
+        if not (math.isfinite(number) and all(map(math.isfinite, weights))):
+            raise OverflowError("a constant is too large")
+        node = Expr()
+        node.op, node.args, node.weights, node.number, node.name = key
+        node.rank = hash((zlib.crc32((op + name).encode()), weights, number, *(arg.rank for arg in args)))
+        _interned[key] = node
+    return node
+
+
+def constant(value: float) -> Expr:
+    return _node("const", number=float(value) + 0.0)
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", name=name)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def as_expr(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else constant(value)
+
+
+def split_factor(node: Expr) -> tuple[float, Expr]:
+    """The constant factor and what it multiplies, which is ONE for a constant."""
+    if node.op == "const":
+        return node.number, ONE
+    if node.op == "sum" and len(node.args) == 1 and node.number == 0:
+        return node.weights[0], node.args[0]
+    return 1.0, node
+
+
+def _scaled(factor: float, node: Expr) -> Expr:
+    inner, core = split_factor(node)
+    factor = float(factor) * inner
+    if core is ONE or factor == 0:
+        return constant(factor)
+    return core if factor == 1 else _node("sum", (core,), (factor,))
+
+
+def weighted_sum(terms: Iterable[tuple[float, Operand]]) -> Expr:
+    """Σ weight·term. Sums that differ only by a factor share one node."""
+    weights: dict[Expr, float] = {}
+    for weight, term in terms:
+        factor, core = split_factor(term) if isinstance(term, Expr) else (term, ONE)
+        added, before = float(weight * factor), weights.get(core, 0.0)
+        # What rounding leaves of two equal terms must not become a block.
+        weights[core] = 0.0 if abs(before + added) < 1e-15 * abs(added) else before + added
+    offset = weights.pop(ONE, 0.0)
+    cores = sorted((core for core, weight in weights.items() if weight != 0), key=lambda core: core.rank)
+    if not cores:
+        return constant(offset)
+    lead = weights[cores[0]]
+    if len(cores) == 1 and offset == 0:
+        return _scaled(lead, cores[0])
+    ratios = tuple(weights[core] / lead for core in cores)
+    return _scaled(lead, _node("sum", tuple(cores), ratios, offset / lead + 0.0))
+
+
+def total(terms: Iterable[Operand]) -> Expr:
+    return weighted_sum((1.0, term) for term in terms)
+
+
+def _as_whole_power(node: Expr) -> tuple[Expr, float]:
+    if node.op == "pow" and node.number > 0 and node.number.is_integer():
+        return node.args[0], node.number
+    return node, 1.0
+
+
+def multiply(left: Expr, right: Expr, merge_powers: bool = True) -> Expr:
+    (a, left), (b, right) = split_factor(left), split_factor(right)
+    if left is ONE or right is ONE:
+        return _scaled(a * b, right if left is ONE else left)
+    (base, p), (other_base, q) = _as_whole_power(left), _as_whole_power(right)
+    if left is right and not merge_powers:
+        return _scaled(a * b, _node("pow", (left,), number=2.0))
+    if base is other_base and merge_powers:
+        return _scaled(a * b, _node("pow", (base,), number=p + q))
+    return _scaled(a * b, _node("mul", (left, right) if left.rank < right.rank else (right, left)))
+
+
+def divide(numerator: Expr, denominator: Expr) -> Expr:
+    (a, numerator), (b, denominator) = split_factor(numerator), split_factor(denominator)
+    if denominator is ONE:
+        return _scaled(a / b, numerator)
+    return _scaled(a / b, _node("div", (numerator, denominator)))
+
+
+def power(base: Expr, exponent: Operand) -> Expr:
+    exponent = as_expr(exponent)
+    if not exponent.is_constant:
+        return apply("exp", exponent * apply("log", base))
+    p = exponent.number
+    if base.is_constant:
+        return constant(math.pow(base.number, p))
+    if p in (0, 1):
+        return base if p else ONE
+    if p == 0.5:
+        return apply("sqrt", base)
+    if p < 0:
+        return divide(ONE, power(base, -p))
+    if not p.is_integer():
+        return _node("pow", (base,), number=p)
+    factor, core = split_factor(base)
+    return _scaled(math.pow(factor, p), _node("pow", (core,), number=p))
+
+
+def apply(function: str, argument: Expr) -> Expr:
+    """A constant outside the function's domain raises ValueError or OverflowError, as `math` does."""
+    if argument.is_constant:
+        return constant(FUNCTIONS[function](argument.number))
+    return _node(function, (argument,))
+
+
+def dot(left: Iterable[Operand], right: Iterable[Operand]) -> Expr:
+    return total(as_expr(a) * b for a, b in zip(left, right, strict=True))
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node under the roots once, each after its arguments."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args) if arg not in seen)
+    return order
+
+
+def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if node.op == "sum":
+        return weighted_sum([*zip(node.weights, args, strict=True), (node.number, ONE)])
+    if node.op == "mul":
+        return multiply(args[0], args[1], merge_powers=False)
+    if node.op == "div":
+        return divide(*args)
+    return power(args[0], node.number) if node.op == "pow" else apply(node.op, args[0])
+
+
+def rewrite(
+    roots: Iterable[Expr], rule: Callable[[Expr, Sequence[Expr]], Expr] = rebuild
+) -> dict[Expr, Expr]:
+    """Map every node to `rule(node, its rewritten arguments)`, from the leaves up."""
+    images: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        images[node] = rule(node, [images[arg] for arg in node.args])
+    return images
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    images = rewrite(roots, lambda node, args: replacements.get(node) or rebuild(node, args))
+    return [images[root] for root in roots]
+
+
+def describe(root: Expr, names: Mapping[Expr, str] | None = None, depth: int = 3) -> str:
+    """A short formula for people, cut off below `depth` levels."""
+
+    def operand(node: Expr) -> str:
+        if names and node in names:
+            return names[node]
+        text = describe(node, names, depth - 1)
+        return f"({text})" if node.op in ("sum", "div") and text != "…" else text
+
+    if not root.args:
+        return root.name or f"{root.number:.4g}"
+    if depth == 0:
+        return "…"
+    if root.op == "sum":
+        terms = [
+            f"{weight:.4g}*{operand(arg)}".removeprefix("1*").replace("-1*", "-", weight == -1)
+            for weight, arg in zip(root.weights[:4], root.args, strict=False)
+        ]
+        terms += ["…"] * (len(root.args) > 4) + [f"{root.number:.4g}"] * (root.number != 0)
+        return " + ".join(terms).replace("+ -", "- ")
+    if root.op in ("mul", "div"):
+        return ("*" if root.op == "mul" else "/").join(map(operand, root.args))
+    if root.op == "pow":
+        return f"{operand(root.args[0])}^{root.number:g}"
+    return f"{root.op}({(names or {}).get(root.args[0]) or describe(root.args[0], names, depth - 1)})"

@@ -1,0 +1,90 @@
+"""What the user asked for, checked and with constants and definitions folded in."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from analog.problem.expression import Expr, symbol
+
+Projection = Literal["recursive", "classical", "regularized", "nullspace", "tangent"]
+Matrix = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    start: float
+    lower: float = -math.inf
+    upper: float = math.inf
+    start_range: tuple[float, float] | None = None  # other starts that the circuit's scaling must cover
+
+    @property
+    def symbol(self) -> Expr:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """Straight lines between points, in seconds of circuit time from 0. The last value then holds."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Input:
+    """A parameter that is a voltage. With a waveform, `value` is the waveform's first value."""
+
+    name: str
+    value: float
+    lower: float
+    upper: float
+    waveform: Waveform | None = None
+
+    @property
+    def symbol(self) -> Expr:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`body` = 0 for an equality, and `body` ≤ 0 otherwise."""
+
+    text: str
+    body: Expr
+    equality: bool
+
+
+@dataclass(frozen=True)
+class Method:
+    """The keys under [method], in the user's units. None is chosen automatically."""
+
+    projection: Projection | None = None
+    tangent: tuple[tuple[Expr, ...], ...] | None = None  # f(x), one row a variable
+    epsilon: float | None = None  # of the regularized projection
+    delta: Literal["exponential", "exact"] = "exponential"
+    gamma: float | None = None
+    rho: float | None = None
+    q: float | Matrix | Literal["normalized", "pseudo-inverse"] | None = None
+    mu: float | None = None  # the factor before a normalized or pseudo-inverse gain
+    q_epsilon: float | None = None  # the pseudo-inverse gain's ε
+    q_interval: float | None = None  # flow time between its updates; None is continuous, inf is never
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A smooth optimization problem. Make one with `analog.load` or `analog.define`."""
+
+    name: str
+    objective: Expr  # as written: `maximize` is not folded in
+    variables: tuple[Variable, ...]
+    constraints: tuple[Constraint, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    maximize: bool = False
+    method: Method = field(default_factory=Method)
+    objective_text: str = ""
+
+    @property
+    def cost(self) -> Expr:
+        """The function that the flow descends."""
+        return -self.objective if self.maximize else self.objective
