@@ -1,0 +1,94 @@
+"""The two ways to make a Problem: from a file, and from Python values."""
+
+import os
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from analog import examples
+from analog.errors import InputError
+from analog.problem.formula import is_sympy
+from analog.problem.messages import located, quote, suggest
+from analog.problem.model import Problem
+from analog.problem.resolve import resolve
+from analog.problem.schema import ProblemTable
+from analog.problem.text import read_toml
+from analog.problem.validation import validate
+
+
+def load(
+    source: str | PathLike[str],
+    *,
+    start: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float] | None = None,
+) -> Problem:
+    """Read a problem file, or the bundled example of that name if there is no such file.
+
+    `start` and `parameters` override the file. An input that is set no longer follows its waveform.
+    """
+    path = _find(os.fspath(source))
+    data = read_toml(path)
+    with located(os.fspath(source)):
+        return resolve(validate(ProblemTable, data), path, _plain(start or {}), _plain(parameters or {}))
+
+
+def define(
+    *,
+    minimize: Any = None,
+    maximize: Any = None,
+    subject_to: Any = (),
+    variables: Mapping[Any, Any],
+    parameters: Mapping[Any, Any] | None = None,
+    definitions: Mapping[Any, Any] | None = None,
+    method: Mapping[str, Any] | None = None,
+    name: str = "problem",
+) -> Problem:
+    """Make a problem from the keys of a problem file.
+
+    Formulas may be strings or SymPy objects, names may be SymPy symbols, and numbers and matrices may come
+    from NumPy. A CSV file is found from the working directory.
+    """
+    data = {
+        "name": name,
+        "minimize": minimize,
+        "maximize": maximize,
+        "subject_to": subject_to,
+        "variables": variables,
+        "parameters": parameters,
+        "definitions": definitions,
+        "method": method,
+    }
+    given = {key: _plain(value) for key, value in data.items() if value is not None}
+    return resolve(validate(ProblemTable, given), Path("problem"), starts={}, settings={})
+
+
+def _find(source: str) -> Path:
+    # An output folder often has an example's name, and must not hide it.
+    if source in examples.names() and not os.path.isfile(source):
+        return examples.FOLDER / f"{source}.toml"
+    if not os.path.exists(source):
+        neighbours = [str(path) for path in _problem_files(Path(source).parent)]
+        advice = suggest(source, [*examples.names(), *neighbours]) or " `analog examples` lists the examples."
+        raise InputError(f"{source!r} is neither a file nor a bundled example.{advice}")
+    return Path(source)
+
+
+def _problem_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*.toml")) if os.path.isdir(folder) else []
+
+
+def _plain(value: Any) -> Any:
+    """The value in the containers that TOML gives: dicts with string keys, and lists."""
+    if isinstance(value, Mapping):
+        table = {}
+        for key, entry in value.items():
+            if (name := str(key)) in table:
+                raise InputError(f"{quote(name)} is given twice. Keep one.")
+            table[name] = _plain(entry)
+        return table
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars, and SymPy's matrices
+        return _plain(value.tolist())
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and not is_sympy(value):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, PathLike) else value

@@ -1,0 +1,147 @@
+"""The keys of a problem file, and every check that needs no name to be looked up."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_validator, model_validator
+
+from analog.errors import InputError
+from analog.problem.formula import as_constraint, as_formula
+from analog.problem.messages import quote
+from analog.problem.method_table import MethodTable
+from analog.problem.syntax import Comparison, Formula
+from analog.problem.tokens import is_name
+from analog.problem.validation import Bound, Finite, Table
+from analog.problem.waveforms import Ramp, Sine, Step
+
+_SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
+_WAVEFORMS = ("step", "ramp", "sine", "csv")
+
+
+def _checked_name(name: str) -> str:
+    if not is_name(name):
+        raise InputError(f"{quote(name)} is not a name. Use letters, digits and _, and begin with a letter.")
+    return name
+
+
+def _check_order(lower: float, upper: float) -> None:
+    if lower > upper:
+        raise InputError(f"lower = {lower} is above upper = {upper}. Swap them.")
+    if lower == math.inf or upper == -math.inf:
+        raise InputError(f"no number lies between {lower} and {upper}. Leave out a bound that is not needed.")
+
+
+def _short_for(key: str) -> BeforeValidator:
+    """Lets `x = 1` stand for `x = { key = 1 }`."""
+    return BeforeValidator(lambda entry: entry if isinstance(entry, Mapping) else {key: entry})
+
+
+Identifier = Annotated[str, AfterValidator(_checked_name)]
+FormulaField = Annotated[Formula, PlainValidator(as_formula)]
+ConstraintField = Annotated[list[Comparison], PlainValidator(as_constraint)]
+
+
+class VariableTable(Table):
+    start: Finite | None = None  # an override may supply it
+    lower: Bound = -math.inf
+    upper: Bound = math.inf
+    start_range: tuple[Finite, Finite] | None = None
+
+    @field_validator("start_range", mode="before")
+    @classmethod
+    def _check_pair(cls, pair: Any) -> Any:
+        if pair is not None and not (isinstance(pair, list) and len(pair) == 2):
+            raise InputError(f"expected [lowest, highest], but found {quote(pair)}.")
+        return pair
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        _check_order(self.lower, self.upper)
+        if self.start_range:
+            low, high = self.start_range
+            if low > high:
+                raise InputError(f"start_range runs backwards. Write [{high}, {low}].")
+            if self.start is not None and not low <= self.start <= high:
+                raise InputError(f"start = {self.start} is outside start_range. Widen the range.")
+        return self
+
+
+class ParameterTable(Table):
+    value: Finite | None = None  # a CSV file or an override may supply it
+    lower: Finite | None = None
+    upper: Finite | None = None
+    step: Step | None = None
+    ramp: Ramp | None = None
+    sine: Sine | None = None
+    csv: str | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.lower is not None and self.upper is not None:
+            _check_order(self.lower, self.upper)
+        elif self.lower is not None or self.upper is not None:
+            raise InputError("an input needs both lower and upper. For a constant, give neither.")
+        waveforms = [key for key in _WAVEFORMS if getattr(self, key) is not None]
+        if len(waveforms) > 1:
+            raise InputError(f"an input follows one waveform, not {' and '.join(waveforms)}. Keep one.")
+        if waveforms and self.lower == self.upper:
+            raise InputError(f"{waveforms[0]} needs a range to move in. Give lower and a greater upper.")
+        return self
+
+
+class ProblemTable(Table):
+    name: str | None = None
+    minimize: FormulaField | None = None
+    maximize: FormulaField | None = None
+    subject_to: tuple[ConstraintField, ...] = ()
+    variables: Mapping[Identifier, Annotated[VariableTable, _short_for("start")]] = {}
+    parameters: Mapping[Identifier, Annotated[ParameterTable, _short_for("value")]] = {}
+    definitions: Mapping[Identifier, FormulaField] = {}
+    method: MethodTable = MethodTable()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, data: dict[str, Any]) -> dict[str, Any]:
+        for british, american in _SPELLINGS.items():
+            if british in data and american in data:
+                raise InputError(f"both {british} and {american} are given. Keep one.")
+        return {_SPELLINGS.get(key, key): value for key, value in data.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_misplaced_keys(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """TOML puts a key that follows a [table] into that table, which surprises people."""
+        for table in ("variables", "parameters", "definitions", "method"):
+            entries = data.get(table)
+            for key in ("minimize", "maximize", "subject_to", *_SPELLINGS):
+                if isinstance(entries, Mapping) and isinstance(entries.get(key), str | list):
+                    raise InputError(f"{key} is inside [{table}]. Move it above the first [table].")
+        return data
+
+    @field_validator("name")
+    @classmethod
+    def _check_one_line(cls, name: str | None) -> str | None:
+        if name and not " ".join(name.replace("\n", "\0").split()).isprintable():
+            raise InputError(f"{quote(name)} holds a line break or a control character. Remove it.")
+        return name
+
+    @field_validator("subject_to", mode="before")
+    @classmethod
+    def _allow_single_constraint(cls, constraints: Any) -> Any:
+        return constraints if isinstance(constraints, list) else [constraints]
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if self.minimize and self.maximize:
+            raise InputError("both minimize and maximize are given. Keep one.")
+        if not (self.minimize or self.maximize):
+            raise InputError('there is no objective. Add minimize = "..." or maximize = "...".')
+        if not self.variables:
+            raise InputError("there are no variables. List each with its start under [variables], as x = 1.")
+        declared_in: dict[str, str] = {}
+        for table in ("variables", "parameters", "definitions"):
+            for name in getattr(self, table):
+                if (first := declared_in.setdefault(name, table)) != table:
+                    raise InputError(f"{table}.{name}: also declared under [{first}]. Rename one of them.")
+        return self
