@@ -11,6 +11,9 @@ from analog.errors import InputError
 _CONTEXT = 40  # characters shown on each side of a mistake
 _LISTED = 12  # a longer list of choices is no help
 
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 2 * _CONTEXT
+
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
@@ -41,7 +44,10 @@ def printable(text: str) -> str:
 
 def quote(value: object) -> str:
     """Any value, short and on one line."""
-    return reprlib.repr(value)
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # Python's limit on the digits of an integer
+        return "a huge number"
 
 
 def error_at(text: str, offset: int | None, message: str, first_line: int | None = None) -> InputError:

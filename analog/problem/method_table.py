@@ -22,10 +22,11 @@ NamedGain = Literal["normalized", "pseudo-inverse"]
 
 def _choose(word: object, choices: Sequence[str]) -> str:
     """The choice that `word` spells, whatever its case, hyphens and side of the Atlantic."""
+    text = word if isinstance(word, str) else ""
     for choice in choices:
-        if _letters(choice) == _letters(str(word)):
+        if _letters(choice) == _letters(text):
             return choice
-    raise InputError(f"unknown choice {quote(word)}.{suggest(str(word), choices)}")
+    raise InputError(f"unknown choice {quote(word)}.{suggest(text, choices)}")
 
 
 def _letters(word: str) -> str:
@@ -100,7 +101,8 @@ class MethodTable(Table):
         given = {key: value for key, value in self if value is not None}
         if self.tangent is not None:
             given["tangent"] = _tangent_matrix(self.tangent, scope, variable_count)
-        return Method(**given | {"projection": self._implied_projection})
+        given["projection"] = self._implied_projection
+        return Method(**given)
 
 
 def _tangent_matrix(rows: list[list[Formula]], scope: Scope, height: int) -> tuple[tuple[Expr, ...], ...]:

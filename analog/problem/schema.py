@@ -1,6 +1,7 @@
 """The keys of a problem file, and every check that needs no name to be looked up."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -122,7 +123,7 @@ class ProblemTable(Table):
     @field_validator("name")
     @classmethod
     def _check_one_line(cls, name: str | None) -> str | None:
-        if name and not " ".join(name.replace("\n", "\0").split()).isprintable():
+        if name and any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in name):
             raise InputError(f"{quote(name)} holds a line break or a control character. Remove it.")
         return name
 

@@ -21,12 +21,14 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "cp949", "cp950", "gb18030"]
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 _TOML_PIECE = re.compile(
     r"""
       (?P<verbatim> "{3} (?: \\. | [^\\] )*? "{3,5} | '{3} .*? '{3,5}
                   | " (?: \\. | [^"\\\n] )*+ "? | ' [^'\n]*+ '? | \# [^\n]* )
     | [“„‘] (?P<curly> [^“”„‘’"\n]*+ ) [”“’]
+    | (?P<too_deep> (?: \. [\w-]++ ){100} )
     | (?P<space> [^\S\n\t] | [\u200b\ufeff] )
     | (?P<word> [^\s\u200b\ufeff"'“„‘\#=,.\[\]{}]+ )
     """,
@@ -55,8 +57,9 @@ def read_text(path: str | PathLike[str]) -> str:
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """TOML, allowing also bare keys in any script and a word processor's quotes, spaces and minus signs."""
-    text = _TOML_PIECE.sub(_as_strict_toml, read_text(path))
+    text = read_text(path)
     with located(path):
+        text = _TOML_PIECE.sub(_as_strict_toml, text)
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -86,7 +89,17 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         if declared:
             raise InputError(f"byte {error.start} is not valid {declared}. Save the file as UTF-8.") from None
+    # One stray byte must not garble a file that is otherwise UTF-8.
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    patched, strays = _STRAY_BYTE.subn(_as_western, escaped)
+    beyond_ascii = len(patched) - len(patched.encode("ascii", errors="ignore"))
+    if strays < beyond_ascii / 3:
+        return patched
     return data.decode(_code_page(data), errors="replace")
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -111,6 +124,8 @@ def _code_page(data: bytes) -> str:
 
 
 def _as_strict_toml(piece: re.Match[str]) -> str:
+    if piece["too_deep"]:  # tomllib's cost grows with the square of a key's depth
+        raise InputError("a dotted key is nested more than 100 deep. Check the dots.")
     if piece["space"]:
         return " "
     if piece["curly"] is not None:

@@ -1,4 +1,4 @@
-"""Splitting a formula into tokens. Pasted mathematical signs become their plain forms; names stay as typed."""
+"""Splitting a formula into tokens. Pasted signs become their plain forms; names stay as typed."""
 
 import re
 import unicodedata

@@ -14,7 +14,9 @@ from analog.problem.waveforms import MAX_SAMPLES, Point
 
 _PLAIN = str.maketrans(MINUS_SIGNS, "-" * len(MINUS_SIGNS), "\u200b\ufeff")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
-_STARTS_LIKE_NUMBER = re.compile(r"\W*\d")
+_STARTS_LIKE_NUMBER = re.compile(r"[^\w#]*\d")
+_COMMENT = re.compile(r"#(?!#|N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's ####, #N/A or #DIV/0!
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,.'’\s])[0-9]{3}(?:\1[0-9]{3})*(?!\1)[.,][0-9]+")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _TIME_HEADING = re.compile(r"(?:t|time|seconds?)(?![^\W_])", re.IGNORECASE)
 _OTHER_TIME_UNIT = re.compile(
@@ -51,12 +53,8 @@ def read_points(path: Path) -> list[Point]:
 
 def _delimiter(text: str) -> str:
     """Judged by the rows of numbers alone. A comma comes late because it may be a decimal mark."""
-    numeric = "\n".join(line.strip() for line in text.split("\n") if _starts_sample(line))
+    numeric = "\n".join(line.strip() for line in text.split("\n") if _STARTS_LIKE_NUMBER.match(line))
     return next((delimiter for delimiter in ";\t|," if delimiter in numeric), " ")
-
-
-def _starts_sample(text: str) -> bool:
-    return not text.lstrip().startswith("#") and bool(_STARTS_LIKE_NUMBER.match(text))
 
 
 def _rows(text: str, delimiter: str) -> list[_Row]:
@@ -65,12 +63,18 @@ def _rows(text: str, delimiter: str) -> list[_Row]:
     rows = []
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw if cell.strip()]
-            if cells and not raw[0].lstrip().startswith("# ") and (len(cells) > 1 or cells[0][0] != "#"):
+            cells = [_ungrouped(cell.strip()) for cell in raw if cell.strip()]
+            if cells and not _COMMENT.match(cells[0]):
                 rows.append(_Row(reader.line_num, cells))
     except csv.Error:
         raise InputError(f"line {reader.line_num}: a cell is too long. Check the quotes.") from None
     return rows
+
+
+def _ungrouped(cell: str) -> str:
+    """Without thousands separators, where a decimal mark after them leaves no doubt: 1,234.5 or 1.234,5."""
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else cell
 
 
 def _samples(rows: list[_Row]) -> list[_Row]:
@@ -86,20 +90,22 @@ def _samples(rows: list[_Row]) -> list[_Row]:
             f"{len(samples):,} samples are beyond the limit of {MAX_SAMPLES:,}. Keep fewer rows."
         )
     for row in samples:
-        if len(row.cells) != 2:
+        # Notes may follow, but with a third number it is unclear which two are meant.
+        if len(row.cells) < 2 or any(map(_NUMBER.fullmatch, row.cells[2:])):
             raise InputError(
                 f"line {row.line}: expected a time and a value, but found {quote(row.cells)}. "
-                "Keep two columns; with decimal commas, separate them by semicolons."
+                "Keep two columns of numbers; with decimal commas, separate them by semicolons."
             )
-    if first > 0 and _time_column(rows[first - 1]) == 1:
-        return [_Row(row.line, row.cells[::-1]) for row in samples]
-    return samples
+    order = (1, 0) if first > 0 and _time_column(rows[first - 1]) == 1 else (0, 1)
+    return [_Row(row.line, [row.cells[column] for column in order]) for row in samples]
 
 
 def _is_sample(row: _Row) -> bool:
     # A damaged first sample must be reported, not skipped as a header.
     cells = row.cells
-    return any(map(_NUMBER.fullmatch, cells)) or (len(cells) > 1 and all(map(_starts_sample, cells)))
+    return any(map(_NUMBER.fullmatch, cells)) or (
+        len(cells) > 1 and all(map(_STARTS_LIKE_NUMBER.match, cells))
+    )
 
 
 def _time_column(header: _Row) -> int:
@@ -119,8 +125,9 @@ def _check_decimal_marks(rows: list[_Row], delimiter: str) -> None:
         decimal_marks = {"."}
     for line, cell in cells:
         if _MAYBE_THOUSANDS.fullmatch(cell) and decimal_marks != {mark := cell[-4]}:
+            fraction, whole = cell.replace(mark, "."), cell.replace(mark, "")
             raise InputError(
-                f"line {line}: {quote(cell)} could mean {cell.replace(mark, '.')} or {cell.replace(mark, '')}. "
+                f"line {line}: {quote(cell)} could mean {fraction} or {whole}. "
                 "Save the file with decimal points, commas between columns and no thousands separators."
             )
 
