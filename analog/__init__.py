@@ -1,0 +1,56 @@
+"""Compile a constrained optimization problem into an analog circuit that solves it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analog.errors import AnalogError, InputError, MissingToolError
+    from analog.problem import Problem, define, load
+    from analog.report.saving import save
+    from analog.run.circuit import Circuit
+    from analog.run.compiler import compile
+    from analog.run.result import Result
+    from analog.run.simulation import simulate
+    from analog.run.solution import Solution, solve_reference
+
+# Imported on first use, so that `analog --help` does not wait for SciPy.
+_HOMES = {
+    "AnalogError": "errors",
+    "Circuit": "run.circuit",
+    "InputError": "errors",
+    "MissingToolError": "errors",
+    "Problem": "problem",
+    "Result": "run.result",
+    "Solution": "run.solution",
+    "compile": "run.compiler",
+    "define": "problem",
+    "load": "problem",
+    "save": "report.saving",
+    "simulate": "run.simulation",
+    "solve_reference": "run.solution",
+}
+__all__ = [
+    "AnalogError",
+    "Circuit",
+    "InputError",
+    "MissingToolError",
+    "Problem",
+    "Result",
+    "Solution",
+    "compile",
+    "define",
+    "load",
+    "save",
+    "simulate",
+    "solve_reference",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'analog' has no attribute {name!r}")
+    return getattr(import_module(f"analog.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

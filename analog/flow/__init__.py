@@ -1,0 +1,1 @@
+"""The mathematics: projections, gains, the SciPy reference and the optimality check."""

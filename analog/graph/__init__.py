@@ -1,0 +1,1 @@
+"""The block graph: lowering, simplifying passes, and amplitude and time scaling."""

@@ -1,0 +1,1 @@
+"""Netlists through PySpice, running ngspice, and reading its output."""

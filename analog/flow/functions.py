@@ -1,0 +1,106 @@
+"""A problem's functions and their exact derivatives, as expressions and as numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analog.problem.derivatives import gradient
+from analog.problem.expression import ZERO, Expr, dot, symbol
+from analog.problem.model import Problem
+from analog.problem.program import Array, Program
+
+
+@dataclass(frozen=True)
+class Point:
+    """Everything of first order at one x. Rows follow the problem's constraints."""
+
+    x: Array
+    inputs: Array
+    cost: float
+    gradient: Array
+    residuals: Array
+    jacobian: Array
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.cost + self.gradient.sum() + self.residuals.sum() + self.jacobian.sum()))
+
+
+class Functions:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.symbols = [variable.symbol for variable in problem.variables]
+        self.arguments = self.symbols + [source.symbol for source in problem.inputs]
+        self.columns = {node: column for column, node in enumerate(self.symbols)}
+        self.bodies = [constraint.body for constraint in problem.constraints]
+        self.n, self.m = len(self.symbols), len(self.bodies)
+        self.cost_gradient = self._dense(gradient(problem.cost, self.columns))
+        self.rows = [gradient(body, self.columns) for body in self.bodies]
+
+        self.is_equality = np.array([constraint.equality for constraint in problem.constraints], dtype=bool)
+        self.is_linear = np.array(
+            [all(entry.is_constant for entry in row.values()) for row in self.rows], dtype=bool
+        )
+        self.lower = np.array([variable.lower for variable in problem.variables], dtype=float)
+        self.upper = np.array([variable.upper for variable in problem.variables], dtype=float)
+        self.start = self.clip(np.array([variable.start for variable in problem.variables], dtype=float))
+        self.inputs = np.array([source.value for source in problem.inputs], dtype=float)
+
+        self._entry_rows = np.array([k for k, row in enumerate(self.rows) for _ in row], dtype=np.intp)
+        self._entry_columns = np.array([column for row in self.rows for column in row], dtype=np.intp)
+        entries = [entry for row in self.rows for entry in row.values()]
+        self._first_order = Program(
+            [problem.cost, *self.cost_gradient, *self.bodies, *entries], self.arguments
+        )
+        self._values = Program([problem.cost, *self.bodies], self.arguments)
+
+    def _dense(self, partials: dict[int, Expr]) -> list[Expr]:
+        return [partials.get(column, ZERO) for column in range(self.n)]
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def at(self, x: Array, inputs: Array) -> Point:
+        values = self._first_order(np.concatenate([x, inputs]))
+        n, m = self.n, self.m
+        jacobian = np.zeros((m, n))
+        jacobian[self._entry_rows, self._entry_columns] = values[1 + n + m :]
+        return Point(x, inputs, values[0], values[1 : 1 + n], values[1 + n : 1 + n + m], jacobian)
+
+    def values(self, x: Array, inputs: Array) -> tuple[Array, Array]:
+        """The cost and the residuals at each column of x. `inputs` is one vector, or one a column."""
+        values = self._values(np.vstack([x, _columns(inputs, x.shape[1])]))
+        return values[0], values[1:]
+
+    def violation(self, x: Array, inputs: Array) -> Array:
+        """The largest breach of a constraint or bound at each column of x, in the user's units."""
+        residuals = self.values(x, inputs)[1]
+        breaches = np.where(self.is_equality[:, None], abs(residuals), residuals)
+        return np.vstack([breaches, self.lower[:, None] - x, x - self.upper[:, None]]).max(axis=0, initial=0)
+
+    @cached_property
+    def _curvature(self) -> Program:
+        # '#' keeps these apart from any name that a user can write.
+        multipliers = [symbol(f"#multiplier{k}") for k in range(self.m)]
+        direction = [symbol(f"#direction{i}") for i in range(self.n)]
+        lagrangian = self.problem.cost - dot(multipliers, self.bodies)
+        slope = dot(self._dense(gradient(lagrangian, self.columns)), direction)
+        return Program(self._dense(gradient(slope, self.columns)), self.arguments + multipliers + direction)
+
+    def hessian_times(self, point: Point, multipliers: Array, directions: Array) -> Array:
+        """∇²(v − λ·c) times each column of `directions`."""
+        fixed = np.concatenate([point.x, point.inputs, multipliers])
+        return self._curvature(np.vstack([_columns(fixed, directions.shape[1]), directions]))
+
+    def spread(self, point: Point, sizes: Array) -> tuple[float, Array]:
+        """How much the cost and each residual typically change when x moves by a good part of `sizes`."""
+        steps = np.random.default_rng(0).uniform(-0.7, 0.7, (15, self.n))
+        costs, residuals = self.values(self.clip(point.x + steps * sizes).T, point.inputs)
+        changes = abs(np.vstack([costs - point.cost, residuals - point.residuals[:, None]]))
+        typical = np.ma.median(np.ma.masked_invalid(changes), axis=1).filled(0.0)
+        return float(typical[0]), typical[1:]
+
+
+def _columns(values: Array, count: int) -> Array:
+    return values if values.ndim == 2 else np.repeat(values[:, None], count, axis=1)

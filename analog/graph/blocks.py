@@ -1,0 +1,144 @@
+"""The block graph, and the mathematics of each kind of block."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from analog.problem.expression import ONE, Expr, apply, power, symbol, weighted_sum
+from analog.problem.program import Array, Program
+
+# Kinds that give gain·function(offset + Σ weight·input).
+FUNCTION_KINDS = {
+    "rectifier": "rectify",
+    "limiter": "limit",
+    "exponential": "exp",
+    "logarithm": "log",
+    "root": "sqrt",
+    "sine": "sin",
+    "cosine": "cos",
+    "tangent": "tan",
+    "tanh": "tanh",
+    "arctangent": "atan",
+}
+# Kinds whose circuit has a summing junction, and so takes any number of inputs.
+SUMMING_KINDS = ("integrator", "summer", "rectifier", "limiter")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A block's output times `unit` is the value of its `term`."""
+
+    name: str
+    kind: str  # input, integrator, summer, multiplier, divider, power or one of FUNCTION_KINDS
+    term: str
+    inputs: tuple[str, ...] = ()
+    weights: tuple[float, ...] = ()  # none for a multiplier or divider
+    offset: float = 0.0
+    gain: float = 1.0
+    exponent: float = 1.0
+    unit: float = 1.0
+
+    @property
+    def caption(self) -> str:
+        return f"{self.name}: {self.term}, {self.unit:.3g} per volt"
+
+    def output(self, inputs: Sequence[Expr]) -> Expr:
+        """What the block computes. For an integrator it is the output's rate of change."""
+        if self.kind == "multiplier":
+            return self.gain * (inputs[0] * inputs[1])
+        if self.kind == "divider":
+            return self.gain * (inputs[0] / inputs[1])
+        argument = weighted_sum([*zip(self.weights, inputs, strict=True), (self.offset, ONE)])
+        if self.kind in FUNCTION_KINDS:
+            return self.gain * apply(FUNCTION_KINDS[self.kind], argument)
+        return self.gain * power(argument, self.exponent)
+
+    def __str__(self) -> str:
+        if self.kind in ("multiplier", "divider"):
+            formula = (" * " if self.kind == "multiplier" else " / ").join(self.inputs)
+        else:
+            parts = [f"{weight:.6g} {name}" for weight, name in zip(self.weights, self.inputs, strict=True)]
+            formula = " + ".join(parts + [f"{self.offset:.6g}"] * (self.offset != 0)).replace("+ -", "- ")
+        gain = "" if self.gain == 1 else f"{self.gain:.6g} "
+        exponent = f", {self.exponent:g}" if self.kind == "power" else ""
+        return f"{self.name} = {gain}{self.kind}({formula}{exponent})  # {self.term}"
+
+
+class BlockGraph:
+    """Blocks in an order of evaluation: integrators, inputs, and then each block after those it reads."""
+
+    def __init__(self, blocks: Iterable[Block], outputs: Sequence[str]) -> None:
+        self.blocks = {block.name: block for block in blocks}
+        self.outputs = tuple(outputs)  # the block that carries each variable
+        self.integrators = [block for block in self.blocks.values() if block.kind == "integrator"]
+        self.inputs = [block for block in self.blocks.values() if block.kind == "input"]
+
+    @cached_property
+    def network(self) -> nx.DiGraph:
+        """The same graph for networkx: a node a block, with the attribute `block`, and an edge a wire."""
+        network = nx.DiGraph()
+        network.add_nodes_from((name, {"block": block}) for name, block in self.blocks.items())
+        network.add_edges_from(
+            (source, name) for name, block in self.blocks.items() for source in block.inputs
+        )
+        return network
+
+    def validate(self) -> None:
+        """Every loop must pass through an integrator, and every block must reach one or an output."""
+        instant = self.network.subgraph(
+            name for name, block in self.blocks.items() if block.kind != "integrator"
+        )
+        if not nx.is_directed_acyclic_graph(instant):
+            raise ValueError("algebraic loop: " + " → ".join(source for source, _ in nx.find_cycle(instant)))
+        kept = {*self.outputs, *(block.name for block in self.inputs + self.integrators)}
+        for name, readers in self.network.out_degree():
+            if not readers and name not in kept:
+                raise ValueError(f"dead block: {self.blocks[name]}")
+
+    def counts(self) -> dict[str, int]:
+        usual = dict.fromkeys(("integrator", "summer", "multiplier", "divider", "exponential"), 0)
+        return usual | Counter(block.kind for block in self.blocks.values() if block.kind != "input")
+
+    @cached_property
+    def _program(self) -> Program:
+        signals = {block.name: symbol(block.name) for block in self.integrators + self.inputs}
+        given = list(signals.values())
+        for name, block in self.blocks.items():
+            if name not in signals:
+                signals[name] = block.output([signals[source] for source in block.inputs])
+        rates = [block.output([signals[source] for source in block.inputs]) for block in self.integrators]
+        return Program([*signals.values(), *rates], given)
+
+    def evaluate(self, states: Array, inputs: Array) -> tuple[Array, Array]:
+        """Every block's output and every integrator's rate, at one point or at each column."""
+        values = self._program(np.concatenate([states, inputs]))
+        return values[: len(self.blocks)], values[len(self.blocks) :]
+
+    def rescaled(self, units: Mapping[str, float], time_scale: float = 1.0) -> "BlockGraph":
+        """The same loop with other units for the outputs, running `time_scale` times as fast."""
+
+        def rescale(block: Block) -> Block:
+            ratios = [units[name] / self.blocks[name].unit for name in block.inputs]
+            gain = block.gain * block.unit / units[block.name]
+            block = replace(block, unit=units[block.name])
+            if block.kind == "multiplier":
+                return replace(block, gain=gain * ratios[0] * ratios[1])
+            if block.kind == "divider":
+                return replace(block, gain=gain * ratios[0] / ratios[1])
+            inner, gain = (gain, 1.0) if block.kind in ("input", "summer", "integrator") else (1.0, gain)
+            if block.kind == "rectifier":
+                inner, gain = abs(gain), float(np.sign(gain))
+            inner *= time_scale if block.kind == "integrator" else 1.0
+            weights = tuple(
+                inner * weight * ratio for weight, ratio in zip(block.weights, ratios, strict=True)
+            )
+            return replace(block, weights=weights, offset=inner * block.offset, gain=gain)
+
+        return BlockGraph(map(rescale, self.blocks.values()), self.outputs)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.blocks.values()))

@@ -1,0 +1,95 @@
+"""From simplified expressions to blocks: one block a node, with constant factors as weights."""
+
+from collections import Counter
+from dataclasses import replace
+
+from analog.graph.blocks import FUNCTION_KINDS, SUMMING_KINDS, Block, BlockGraph
+from analog.graph.lowering import Equations
+from analog.graph.passes import count_uses
+from analog.problem.expression import ONE, Expr, describe, split_factor, walk
+
+_KINDS = {"sum": "summer", "const": "summer", "mul": "multiplier", "div": "divider", "pow": "power"}
+_KINDS |= {function: kind for kind, function in FUNCTION_KINDS.items()}
+_PREFIXES = {"summer": "s", "multiplier": "m", "divider": "d"}
+
+
+def build(equations: Equations) -> BlockGraph:
+    """The graph in the user's units and in flow time."""
+    graph = _Builder(equations).graph()
+    graph.validate()
+    return graph
+
+
+class _Builder:
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.uses = count_uses(equations.roots)
+        self.names: dict[Expr, str] = {}
+        self.terms: dict[Expr, str] = {}
+        self.factors: dict[Expr, float] = {}  # the named term over the node that the block is made from
+        self.counters: Counter[str] = Counter()
+        for node, term in equations.terms.items():
+            factor, core = split_factor(node)
+            if core is not ONE and core not in self.terms:
+                self.terms[core], self.factors[core] = term, factor
+
+    def graph(self) -> BlockGraph:
+        equations = self.equations
+        for i, node in enumerate(equations.outputs):
+            self.names.setdefault(split_factor(node)[1], f"x{i}")
+        for i, node in enumerate(equations.states):
+            self.names.setdefault(node, f"z{i}")
+        self.names |= {node: f"in{i}" for i, node in enumerate(equations.inputs)}
+        self.names.pop(ONE, None)
+
+        nodes = [node for node in walk(equations.roots) if node.args and split_factor(node)[1] is node]
+        summed = [*equations.rates, *(node.args[0] for node in nodes if _KINDS[node.op] in SUMMING_KINDS[2:])]
+        self.absorbed = {
+            core for _, core in map(split_factor, summed) if core.op == "sum" and self.uses[core] == 1
+        }
+        nodes = [ONE] * any(node.op == "div" and node.args[0] is ONE for node in nodes) + nodes
+        inner = [self._block(node) for node in nodes if node not in self.absorbed]
+        # A variable whose bounds are equal may have folded to a constant.
+        fixed = [
+            Block(f"x{i}", "summer", "a fixed variable", offset=node.number)
+            for i, node in enumerate(equations.outputs)
+            if node.is_constant
+        ]
+        integrators = [
+            self._reading(Block(self.names[state], "integrator", self.terms[state]), rate)
+            for state, rate in zip(equations.states, equations.rates, strict=True)
+        ]
+        inputs = [Block(self.names[node], "input", self.terms[node]) for node in equations.inputs]
+        plain = BlockGraph(
+            integrators + inputs + inner + fixed, [f"x{i}" for i in range(len(equations.outputs))]
+        )
+        # Give each block the value of its term, not of the node that equal multiples share.
+        factors = dict.fromkeys(plain.blocks, 1.0) | {
+            self.names[n]: f for n, f in self.factors.items() if n in self.names
+        }
+        exact = plain.rescaled({name: 1 / factor for name, factor in factors.items()})
+        return BlockGraph((replace(block, unit=1.0) for block in exact.blocks.values()), exact.outputs)
+
+    def _block(self, node: Expr) -> Block:
+        is_square = node.op == "pow" and node.number == 2
+        kind = "multiplier" if is_square else _KINDS[node.op]
+        if node not in self.names:
+            prefix = _PREFIXES.get(kind, "f")
+            self.counters[prefix] += 1
+            self.names[node] = f"{prefix}{self.counters[prefix]}"
+        block = Block(self.names[node], kind, self.terms.get(node) or f"∝ {describe(node, self.terms, 2)}")
+        if kind in ("multiplier", "divider"):
+            return replace(block, inputs=tuple(self.names[arg] for arg in node.args * (1 + is_square)))
+        if kind == "summer":
+            inputs = tuple(self.names[arg] for arg in node.args)
+            return replace(block, inputs=inputs, weights=node.weights, offset=node.number)
+        return self._reading(replace(block, exponent=node.number if kind == "power" else 1.0), node.args[0])
+
+    def _reading(self, block: Block, argument: Expr) -> Block:
+        factor, core = split_factor(argument)
+        if core is ONE:
+            return replace(block, offset=factor)
+        if core not in self.absorbed:
+            return replace(block, inputs=(self.names[core],), weights=(factor,))
+        inputs, weights = tuple(self.names[arg] for arg in core.args), tuple(factor * w for w in core.weights)
+        return replace(block, inputs=inputs, weights=weights, offset=factor * core.number)

@@ -1,0 +1,133 @@
+"""Rewrites that keep the loop's value and make its circuit smaller.
+
+Constants fold, equal terms are shared and dead ones vanish as expressions are built, so those need no pass.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from analog.graph.lowering import Equations
+from analog.problem.expression import (
+    ONE,
+    Expr,
+    apply,
+    multiply,
+    power,
+    rebuild,
+    split_factor,
+    walk,
+    weighted_sum,
+)
+
+WIDEST_SUM = 12
+Terms = list[tuple[float, Expr]]
+
+
+def simplify(equations: Equations) -> Equations:
+    for step in (expand_powers, merge_sums, factor_sums, merge_sums, factor_sums, merge_sums, narrow_sums):
+        equations = step(equations)
+    return equations
+
+
+def count_uses(roots: Sequence[Expr]) -> Counter[Expr]:
+    """How many blocks read each node. A constant factor is a resistor of the reader, not a block."""
+    uses = Counter(split_factor(root)[1] for root in roots)
+    for node in walk(roots):
+        if split_factor(node)[1] is node:
+            uses.update(split_factor(arg)[1] for arg in node.args)
+    return uses
+
+
+def expand_powers(equations: Equations) -> Equations:
+    """Whole powers become squares and products, which also keep the sign that ngspice's `^` loses."""
+
+    def whole(base: Expr, exponent: int) -> Expr:
+        if exponent < 2:
+            return base if exponent else ONE
+        if exponent % 2:
+            return multiply(whole(base, exponent - 1), base, merge_powers=False)
+        return power(whole(base, exponent // 2), 2)
+
+    def rule(node: Expr, args: Sequence[Expr]) -> Expr:
+        if node.op != "pow" or not (2 * node.number).is_integer():
+            return rebuild(node, args)
+        product = whole(args[0], int(node.number))
+        return product if node.number.is_integer() else multiply(product, apply("sqrt", args[0]), False)
+
+    return equations.rewritten(rule)
+
+
+def merge_sums(equations: Equations) -> Equations:
+    """A sum read only by another sum joins it.
+
+    A shared one stays: were ρc copied into each integrator, unequal resistors would turn it into a force
+    along the feasible set.
+    """
+    uses = count_uses(equations.roots)
+
+    def rule(node: Expr, args: Sequence[Expr]) -> Expr:
+        if node.op != "sum" or split_factor(node)[1] is not node:
+            return rebuild(node, args)
+        terms: Terms = [(node.number, ONE)]
+        for weight, old, new in zip(node.weights, node.args, args, strict=True):
+            factor, core = split_factor(new)
+            if core.op == "sum" and uses[old] == 1 and len(core.args) <= 4 * WIDEST_SUM:
+                terms += [(weight * factor * inner, arg) for inner, arg in _terms(core)]
+            else:
+                terms.append((weight, new))
+        return weighted_sum(terms)
+
+    return equations.rewritten(rule)
+
+
+def factor_sums(equations: Equations) -> Equations:
+    """a·b + a·c becomes a·(b + c), and b/a + c/a becomes (b + c)/a, where nothing else reads the terms."""
+    uses = count_uses(equations.roots)
+
+    def rule(node: Expr, args: Sequence[Expr]) -> Expr:
+        if node.op != "sum" or len(args) < 2:
+            return rebuild(node, args)
+        terms: Terms = [(weight, arg) for weight, arg in zip(node.weights, args, strict=True)]
+        groups: dict[tuple[str, Expr], dict[int, tuple[float, Expr]]] = defaultdict(dict)
+        for index, (old, (weight, new)) in enumerate(zip(node.args, terms, strict=True)):
+            factor, core = split_factor(new)
+            for operation, common, rest in _factorings(core) if uses[old] == 1 else ():
+                groups[operation, common][index] = (weight * factor, rest)
+        taken: set[int] = set()
+        for (operation, common), members in sorted(groups.items(), key=lambda item: -len(item[1])):
+            free = members.keys() - taken
+            if len(free) > 1:
+                taken |= free
+                inner = weighted_sum(members[index] for index in sorted(free))
+                terms.append((1.0, inner / common if operation == "div" else multiply(inner, common, False)))
+        return weighted_sum(
+            [(node.number, ONE), *(term for index, term in enumerate(terms) if index not in taken)]
+        )
+
+    return equations.rewritten(rule)
+
+
+def _factorings(node: Expr) -> list[tuple[str, Expr, Expr]]:
+    if node.op == "mul":
+        return [("mul", node.args[0], node.args[1]), ("mul", node.args[1], node.args[0])]
+    if node.op == "pow" and node.number == 2:
+        return [("mul", node.args[0], node.args[0])]
+    return [("div", node.args[1], node.args[0])] if node.op == "div" else []
+
+
+def narrow_sums(equations: Equations) -> Equations:
+    """Wide sums become trees: an amplifier's bandwidth falls with its number of inputs."""
+
+    def rule(node: Expr, args: Sequence[Expr]) -> Expr:
+        if node.op != "sum" or len(args) <= WIDEST_SUM:
+            return rebuild(node, args)
+        terms: Terms = list(zip(node.weights, args, strict=True))
+        while len(terms) > WIDEST_SUM:
+            terms = [(1.0, weighted_sum(terms[i : i + WIDEST_SUM])) for i in range(0, len(terms), WIDEST_SUM)]
+        return weighted_sum([(node.number, ONE), *terms])
+
+    return equations.rewritten(rule)
+
+
+def _terms(node: Expr) -> Terms:
+    return [*zip(node.weights, node.args, strict=True), (node.number, ONE)]

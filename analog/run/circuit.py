@@ -1,0 +1,130 @@
+"""A compiled problem: its loop, its scaled block graph and its netlist."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analog.files import plain
+from analog.flow.conditioning import Flow
+from analog.graph.blocks import BlockGraph
+from analog.problem.model import Problem
+from analog.problem.program import Array
+from analog.spice.deck import Transient
+from analog.spice.ideal import ideal_netlist
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Make one with `analog.compile`."""
+
+    flow: Flow
+    graph: BlockGraph  # in volts and seconds
+    time_scale: float  # flow time per second
+    duration: float  # seconds
+
+    @property
+    def problem(self) -> Problem:
+        return self.flow.functions.problem
+
+    @property
+    def driven_until(self) -> float:
+        """When the last input stops changing, in seconds."""
+        return max(
+            (source.waveform.times[-1] for source in self.problem.inputs if source.waveform), default=0.0
+        )
+
+    def inputs_at(self, times: Array) -> Array:
+        """One row an input, in the user's units."""
+        rows = [
+            np.interp(times, source.waveform.times, source.waveform.values)
+            if source.waveform
+            else np.full(len(times), source.value)
+            for source in self.problem.inputs
+        ]
+        return np.array(rows).reshape(len(rows), len(times))
+
+    @cached_property
+    def initial_volts(self) -> Array:
+        """Every block's output at the start, in the graph's order."""
+        graph = self.graph
+        state = self.flow.run.states[:, 0] / [block.unit for block in graph.integrators]
+        inputs = self.flow.functions.inputs / [block.unit for block in graph.inputs]
+        return np.nan_to_num(graph.evaluate(state, inputs)[0], posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def netlist(self) -> str:
+        first_step = min(1e-3 / (self.flow.fastest_rate * self.time_scale), self.duration / 1e4)
+        transient = Transient(self.duration, first_step, self.duration / 400)
+        saved = list(self.graph.blocks)
+        return ideal_netlist(
+            self.graph, self.problem.inputs, self.initial_volts, saved, self._notes(), transient
+        )
+
+    def _notes(self) -> list[str]:
+        problem = self.problem
+        notes = [
+            f"Problem: {problem.name}",
+            f"{'Maximize' if problem.maximize else 'Minimize'} {problem.objective_text}",
+        ]
+        notes += [f"c{k}: {constraint.text}" for k, constraint in enumerate(problem.constraints, 1)]
+        ports = self.outputs | self.inputs
+        notes += [f"Read {name} as {port['scale']:.15g} * v({port['node']})" for name, port in ports.items()]
+        return [*notes, "Run with: ngspice -n -b -r out.raw circuit.cir"]
+
+    @property
+    def outputs(self) -> dict[str, dict[str, Any]]:
+        """A variable's value is offset + scale·volts at its node."""
+        return {
+            variable.name: {"node": node, "scale": self.graph.blocks[node].unit, "offset": 0.0}
+            for variable, node in zip(self.problem.variables, self.graph.outputs, strict=True)
+        }
+
+    @property
+    def inputs(self) -> dict[str, dict[str, Any]]:
+        return {
+            source.name: {"source": f"V{block.name}", "node": block.name, "scale": block.unit, "offset": 0.0}
+            for source, block in zip(self.problem.inputs, self.graph.inputs, strict=True)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `analog compile --json` prints."""
+        return plain(
+            {
+                "format": FORMAT,
+                "name": self.problem.name,
+                "hardware": "ideal",
+                "blocks": self.graph.counts(),
+                "outputs": self.outputs,
+                "inputs": self.inputs,
+                "time_scale": self.time_scale,
+                "duration_s": self.duration,
+                "method": self._method(),
+            }
+        )
+
+    def _method(self) -> dict[str, Any]:
+        settings = self.flow.loop.settings
+        rows = zip(self.problem.constraints, settings.weights, settings.gamma, settings.rho, strict=True)
+        originals = zip(self.problem.constraints, self.flow.loop.functions.problem.constraints, strict=True)
+        recombined = [before.body is not after.body for before, after in originals]
+        return {
+            "projection": settings.projection,
+            "q": settings.q if settings.mixing is None else settings.q * settings.mixing,
+            "speed_limit": settings.speed_limit,
+            "epsilon": settings.epsilon or None,
+            "variable_scales": dict(zip(self.outputs, settings.scales, strict=True)),
+            "order": [k + 1 for k in settings.order],
+            "constraints": [
+                {"text": constraint.text, "weight": weight}
+                | (
+                    {"gamma": gamma, "rho": rho, "recombined": recombined[k]}
+                    if k not in settings.held
+                    else {"feedback": settings.feedback[k]}
+                )
+                for k, (constraint, weight, gamma, rho) in enumerate(rows)
+            ],
+        }

@@ -1,0 +1,39 @@
+"""The reference alone, for methods that have no circuit and for comparisons."""
+
+from dataclasses import dataclass
+
+from analog.flow.conditioning import condition
+from analog.problem.model import Problem
+from analog.problem.program import Array
+from analog.run.result import objective
+from analog.run.verdict import Verdict, judge_ending, judge_point
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The closed loop integrated by SciPy. `path` has one row a variable, and one column for each of `times`."""
+
+    status: str
+    message: str
+    x: dict[str, float]
+    objective: float
+    times: Array  # flow time
+    path: Array
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+
+def solve_reference(problem: Problem) -> Solution:
+    """Needs no ngspice. Inputs stay at their first values."""
+    flow = condition(problem)
+    run = flow.run
+    verdict = (
+        judge_ending(flow, run)
+        or judge_point(flow, flow.certificate, run.end, run.inputs)
+        or Verdict("converged", "The reference came to rest on a feasible, stationary point.")
+    )
+    x = {variable.name: float(value) for variable, value in zip(problem.variables, run.end, strict=True)}
+    value = float(objective(flow.functions, run.x[:, -1:], run.inputs)[0])
+    return Solution(*verdict, x, value, run.times, run.x)

@@ -1,0 +1,75 @@
+"""What every netlist shares: safe comments, exact numbers, input sources and the analysis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from PySpice.Spice.Netlist import Circuit, Netlist
+
+from analog.graph.blocks import Block
+from analog.problem.model import Input
+
+
+@dataclass(frozen=True)
+class Transient:
+    """In seconds. ngspice does not check its first step, so that one must suit the fastest rate."""
+
+    stop: float
+    first_step: float
+    longest_step: float
+
+
+def number(value: float) -> str:
+    """With an exponent and never a suffix, since SPICE reads 1M as a thousandth."""
+    return f"{value + 0.0:.15g}"
+
+
+def comment(text: str) -> str:
+    """One harmless line. A backslash could join the next line to it, and '*#' would make it a command."""
+    printable = "".join(letter if letter.isprintable() and letter != "\\" else " " for letter in text)
+    return f"* {printable[:240]}"
+
+
+def add_instance(
+    netlist: Netlist, name: str, model: str, nodes: Sequence[str], values: Mapping[str, float] | None = None
+) -> None:
+    netlist.X(name, model, *nodes, **{key: number(value) for key, value in (values or {}).items()})
+
+
+def add_input(circuit: Circuit, block: Block, source: Input, delay: float = 0.0) -> None:
+    value = f"DC {number(source.value / block.unit)}"
+    if source.waveform:
+        points = zip(source.waveform.times, source.waveform.values, strict=True)
+        value += (
+            " PWL("
+            + "".join(f"\n+ {number(t + delay)} {number(level / block.unit)}" for t, level in points)
+            + ")"
+        )
+    circuit.V(block.name, block.name, circuit.gnd, value)
+
+
+def render(
+    circuit: Circuit,
+    notes: Sequence[str],
+    captions: Mapping[str, str],
+    initial: Mapping[str, float],
+    saved: Sequence[str],
+    options: str,
+    transient: Transient,
+) -> str:
+    """`notes` head the deck, and each of `captions` stands above the element that it is keyed by."""
+    title, body = str(circuit).replace("\r\n", "\n").split("\n", 1)
+    lines = [title, *map(comment, notes)]
+    for line in filter(str.strip, body.splitlines()):
+        if caption := captions.get(line.partition(" ")[0]):
+            lines.append(comment(caption))
+        lines.append(line.rstrip())
+    # With `uic`, a node that has no .ic starts at 0 V, which may be outside a function's domain.
+    lines += _wrapped(".ic", [f"v({node})={number(volts)}" for node, volts in initial.items()], 4)
+    lines += _wrapped(".save", [f"v({node})" for node in saved], 10)
+    times = (transient.first_step, transient.stop, 0, transient.longest_step)
+    lines += [f".options {options}", f".tran {' '.join(f'{time:.6g}' for time in times)} uic", ".end"]
+    return "\n".join(lines) + "\n"
+
+
+def _wrapped(command: str, words: list[str], width: int) -> list[str]:
+    return [" ".join([command, *words[i : i + width]]) for i in range(0, len(words), width)]

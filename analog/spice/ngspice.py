@@ -1,0 +1,101 @@
+"""Runs the ngspice program. PySpice's own runners cannot read version 39's output, and leak."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from analog.errors import MissingToolError
+from analog.spice.raw import Waveforms, parse_raw
+
+TIME_LIMIT = 300.0  # seconds
+# ngspice prints these and then carries on with other values, or exits with 0.
+_TROUBLE = re.compile(
+    r"timestep too small|singular matrix|non-existent node|unknown subckt|"
+    r"simulation\(s\) aborted|^\s*(fatal )?error",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What one process produced. After a failure, `waveforms` has what was written until then, if anything."""
+
+    waveforms: Waveforms | None
+    failure: str | None
+
+
+def find_ngspice() -> str:
+    chosen = os.environ.get("ANALOG_NGSPICE")
+    if program := shutil.which(chosen or "ngspice"):
+        return os.path.abspath(program)
+    cause = f"ANALOG_NGSPICE names {chosen}, which is not a program" if chosen else "ngspice is not on PATH"
+    raise MissingToolError(
+        f"{cause}. Install it with `{_install_command()}`, or set ANALOG_NGSPICE to its path. "
+        "`analog compile` works without it."
+    )
+
+
+def _install_command() -> str:
+    if sys.platform in ("darwin", "win32"):
+        return "brew install ngspice" if sys.platform == "darwin" else "choco install ngspice"
+    managers = {"dnf": "dnf install", "pacman": "pacman -S", "zypper": "zypper install", "apk": "apk add"}
+    found = [command for manager, command in managers.items() if shutil.which(manager)]
+    return f"sudo {found[0] if found else 'apt-get install'} ngspice"
+
+
+def run_ngspice(netlist: str, time_limit: float = TIME_LIMIT) -> Run:
+    with tempfile.TemporaryDirectory(prefix="analog-") as name:
+        folder = Path(name)
+        (folder / "circuit.cir").write_text(netlist, encoding="utf-8")
+        failure = execute(["-r", "out.raw", "circuit.cir"], folder, time_limit)
+        raw = folder / "out.raw"
+        waveforms = parse_raw(raw.read_bytes()) if raw.exists() else None
+    return Run(waveforms, failure or (None if waveforms else "ngspice wrote no data"))
+
+
+def execute(arguments: list[str], folder: Path, time_limit: float) -> str | None:
+    """Run in batch mode without any start-up file. Returns what went wrong, if anything."""
+    command = [find_ngspice(), "-n", "-b", *arguments]
+    if guard := shutil.which("setpriv"):  # Linux can end ngspice even if we are killed outright
+        command = [guard, "--pdeathsig", "KILL", *command]
+    environment = {key: value for key, value in os.environ.items() if key != "SPICE_ASCIIRAWFILE"}
+    environment["OMP_NUM_THREADS"] = "1"
+    with (folder / "log").open("w+", encoding="utf-8", errors="replace") as log:
+        try:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise MissingToolError(f"ngspice could not be started: {error}") from None
+        try:
+            process.wait(time_limit)
+        except subprocess.TimeoutExpired:
+            return f"ngspice was stopped at its time limit of {time_limit:g} s"
+        finally:
+            _end(process)
+        log.seek(0)
+        complaints = [line.strip() for line in log if _TROUBLE.search(line)]
+    if complaints:
+        return f"ngspice said: {complaints[0][:300]}"
+    return f"ngspice exited with code {process.returncode}" if process.returncode else None
+
+
+def _end(process: subprocess.Popen) -> None:
+    """Also ends its children, since `ngspice` may be a wrapper script."""
+    if process.poll() is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        process.wait()
