@@ -1,0 +1,3 @@
+from analog.cli import main
+
+main()

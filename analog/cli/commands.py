@@ -1,0 +1,85 @@
+"""The commands for one circuit."""
+
+import json
+from typing import Annotated
+
+import typer
+
+import analog
+from analog import examples as bundled
+from analog.cli import options, output
+
+app = typer.Typer(
+    help="Compile a constrained optimization problem into an analog circuit that solves it.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True)
+def _without_command(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        from importlib import metadata
+
+        print(f"analog {metadata.version('analog-flow')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+@app.command()
+def examples(name: Annotated[str | None, typer.Argument()] = None, as_json: options.Json = False) -> None:
+    """List the bundled problems, or print one."""
+    if name is not None:
+        text = bundled.text(name)
+        print(json.dumps({"name": name, "text": text}) if as_json else text.rstrip("\n"))
+        return
+    summaries = {name: bundled.summary(name) for name in bundled.names()}
+    width = max(map(len, summaries))
+    listing = "\n".join(f"{name:<{width}}  {summary}" for name, summary in summaries.items())
+    print(json.dumps({"examples": summaries}) if as_json else listing)
+
+
+@app.command()
+def compile(
+    source: options.Source,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    starts: options.Starts = None,
+    settings: options.Settings = None,
+    time_scale: options.TimeScale = None,
+    graph: Annotated[bool, typer.Option("--graph", help="Also print the block graph.")] = False,
+) -> None:
+    """Write the netlist. Needs no ngspice."""
+    problem = options.load_problem(source, starts, settings)
+    circuit = analog.compile(problem, time_scale=time_scale)
+    files = analog.save(circuit, options.folder_for(out, problem))
+    record = circuit.to_dict()
+    lines = [f"{problem.name}: compiled.", *output.circuit_lines(record), *[str(circuit.graph)] * graph]
+    output.print_result(record, lines, files, as_json)
+
+
+@app.command()
+def simulate(
+    source: options.Source,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    starts: options.Starts = None,
+    settings: options.Settings = None,
+    accuracy: options.Accuracy = None,
+    time_scale: options.TimeScale = None,
+    time_limit: options.TimeLimit = 300.0,
+) -> None:
+    """Compile, run ngspice, check against SciPy, and report."""
+    problem = options.load_problem(source, starts, settings)
+    circuit = analog.compile(problem, time_scale=time_scale)
+    result = analog.simulate(circuit, accuracy=accuracy, time_limit=time_limit)
+    files = analog.save(result, options.folder_for(out, problem))
+    record = result.to_dict()
+    output.print_result(record, output.simulation_lines(record), files, as_json)
+    raise typer.Exit(0 if result.converged else 1)

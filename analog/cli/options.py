@@ -1,0 +1,55 @@
+"""The options that commands share, and their conversion to values."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analog.errors import InputError
+
+if TYPE_CHECKING:
+    from analog.problem import Problem
+
+Source = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A problem file, or a bundled example's name.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where files go. The default is under out/NAME.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Starts = Annotated[
+    list[str] | None, typer.Option("--start", metavar="NAME=VALUE", help="Override a start. Repeatable.")
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. Repeatable.")
+]
+Accuracy = Annotated[
+    float | None, typer.Option(metavar="E", help="The error that is good enough, as a part of each range.")
+]
+TimeScale = Annotated[float | None, typer.Option(metavar="K", help="Flow time per second of circuit time.")]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="How long one ngspice run may take.")]
+
+
+def load_problem(source: str, starts: list[str] | None, settings: list[str] | None) -> "Problem":
+    from analog.problem import load
+
+    return load(source, start=_assignments("--start", starts), parameters=_assignments("--set", settings))
+
+
+def _assignments(option: str, words: list[str] | None) -> dict[str, float]:
+    from analog.problem import located, parse_number
+
+    values = {}
+    for word in words or ():
+        name, equals, value = word.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise InputError(f"{option} needs NAME=VALUE, such as x=1.5, and got {word!r}.")
+        with located(f"{option} {name.strip()}"):
+            values[name.strip()] = parse_number(value)
+    return values
+
+
+def folder_for(out: Path | None, problem: "Problem", *inside: str) -> Path:
+    """A problem's name is free text, so only its letters and digits reach a path."""
+    return out or Path("out", re.sub(r"[^\w-]+", "-", problem.name).strip("-")[:80] or "problem", *inside)

@@ -1,0 +1,81 @@
+"""Results as a few lines for people, or as JSON for programs."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+Record = Mapping[str, Any]
+_MOST_VARIABLES = 12
+
+
+def print_failure(status: str, message: str, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"status": status, "message": message}))
+    else:
+        print(f"analog: {_harmless(message)}", file=sys.stderr)
+
+
+def print_result(record: Record, lines: Iterable[str], files: list[Path], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(record, indent=2))
+        return
+    wrote = f"Wrote {', '.join(path.name for path in files)} to {files[0].parent}"
+    print(_harmless("\n".join([*lines, wrote])))
+
+
+def _harmless(text: str) -> str:
+    """A name from a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def row(label: str, text: str) -> str:
+    return f"  {label:<14} {text}"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    return "undefined" if value is None else f"{value:.{digits}g}"
+
+
+def variable_rows(texts: Mapping[str, str]) -> list[str]:
+    rows = [row(name, text) for name, text in texts.items()]
+    if len(rows) > _MOST_VARIABLES:
+        rows[_MOST_VARIABLES - 2 :] = [row("…", f"and {len(rows) - _MOST_VARIABLES + 2} more, in the JSON")]
+    return rows
+
+
+def circuit_lines(record: Record) -> list[str]:
+    blocks = ", ".join(
+        f"{count} {kind}{'s' * (count > 1)}" for kind, count in record["blocks"].items() if count
+    )
+    return [row("blocks", blocks), row("projection", record["method"]["projection"])]
+
+
+def simulation_lines(record: Record) -> list[str]:
+    from analog.quantities import engineering
+
+    lines = [f"{record['name']}: {record['status']}. {record['message']}"]
+    if record["x"]:
+        reference, error = record["reference"], record["error"]
+
+        def beside(value: float | None, expected: float | None) -> str:
+            return f"{figure(value, 8):<16} (reference {figure(expected, 8)})"
+
+        lines += variable_rows(
+            {name: beside(value, reference["x"][name]) for name, value in record["x"].items()}
+        )
+        lines += [
+            row("objective", beside(record["objective"], reference["objective"])),
+            row("violation", figure(record["violation"], 2)),
+            row(
+                "error",
+                f"{figure(error['final'], 2)} at the end, {figure(error['trajectory'], 2)} on the way",
+            ),
+            row("settling time", engineering(record["settling_time_s"], "s")),
+        ]
+    if tracking := record.get("tracking"):
+        lines.append(
+            row("tracking", f"{figure(tracking['max'], 2)} at worst, {figure(tracking['rms'], 2)} rms")
+        )
+    return lines + circuit_lines(record)
