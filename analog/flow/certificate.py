@@ -87,7 +87,9 @@ def certify(functions: Functions, x: Array, inputs: Array, ranges: Array) -> Cer
     directions = tangents @ directions
     along = unbalanced @ directions
     steps = abs(along) / np.maximum(abs(curvatures), 1e-300)
-    is_flat = (abs(along) < _FLAT * scale) | ((steps < 0.05) & (abs(along) * steps < _NEGLIGIBLE * scale))
+    is_flat = (abs(along) < _FLAT * scale) | (
+        (steps < 0.05) & (abs(along) * np.minimum(steps, 1) < _NEGLIGIBLE * scale)
+    )
     across = float(np.linalg.norm(unbalanced - directions @ along))
     stationary = bool(((steps < STATIONARY) | is_flat).all()) and across <= STATIONARY * scale
 
@@ -95,7 +97,8 @@ def certify(functions: Functions, x: Array, inputs: Array, ranges: Array) -> Cer
     second_order: SecondOrder = "undecided" if doubtful.any() or not stationary else "strict minimum"
     better = None
     if stationary and infeasibility.max() <= FEASIBLE:
-        better = _lower_neighbour(functions, point, sizes, directions[:, doubtful], scale)
+        tight = np.isin(np.arange(functions.m), rows[binding[: len(rows)]])
+        better = _lower_neighbour(functions, point, sizes, tight, directions[:, doubtful], unbalanced, scale)
         no_corner = binding.all() and len(rows) == active.sum()
         if better is not None or (no_corner and _is_regular(normals) and (curvatures < -1e-4 * scale).any()):
             second_order = "saddle or maximum"
@@ -135,10 +138,16 @@ def _is_regular(normals: Array) -> bool:
 
 
 def _lower_neighbour(
-    functions: Functions, point: Point, sizes: Array, directions: Array, scale: float
+    functions: Functions,
+    point: Point,
+    sizes: Array,
+    tight: Array,
+    directions: Array,
+    unbalanced: Array,
+    scale: float,
 ) -> Array | None:
     """Try finite steps where curvature cannot decide, as at the inflection of x³ or the top of −x⁴."""
-    here = restore(functions, point, sizes) if directions.size else None
+    here = restore(functions, point, sizes, tight) if directions.size else None
     if here is None:
         return None
     if directions.shape[1] > 1:  # x·y·z at 0 falls along no single axis
@@ -147,24 +156,27 @@ def _lower_neighbour(
     for length in (0.2, -0.2, 0.02, -0.02):
         for direction in directions.T:
             moved = functions.at(functions.clip(point.x + length * sizes * direction), point.inputs)
-            there = restore(functions, moved, sizes)
-            if there and there.cost < here.cost - 100 * _NEGLIGIBLE * scale - 1e-14 * abs(here.cost):
+            there = restore(functions, moved, sizes, tight)
+            # The slope that stationarity tolerates explains some fall, and so does rounding.
+            excused = 2 * abs(length * unbalanced @ direction) + _NEGLIGIBLE * scale + 1e-14 * abs(here.cost)
+            if there and there.cost < here.cost - excused:
                 return there.x
     return None
 
 
-def restore(functions: Functions, point: Point, sizes: Array) -> Point | None:
-    """A feasible point near `point` by Gauss–Newton steps, or None."""
+def restore(functions: Functions, point: Point, sizes: Array, tight: Array | bool = False) -> Point | None:
+    """A feasible point near `point` by Gauss–Newton steps, or None. `tight` inequalities stay active."""
+    equal = functions.is_equality | np.asarray(tight, dtype=bool)
     for _ in range(60):
         if not point.is_finite:
             return None
-        rows = (functions.is_equality | (point.residuals > 0)) & (point.residuals != 0)
+        rows = (equal | (point.residuals > 0)) & (point.residuals != 0)
         jacobian = point.jacobian * sizes
         slopes = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
         distances = np.where(rows, point.residuals, 0) / slopes
         if abs(distances).max(initial=0) < 1e-11:
             return point
-        rows |= functions.is_equality
+        rows |= equal
         normals = jacobian[rows] / slopes[rows, None]
         descent = distances[rows] @ normals
         free = ~((point.x <= functions.lower) & (descent > 0) | (point.x >= functions.upper) & (descent < 0))

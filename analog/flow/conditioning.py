@@ -29,6 +29,7 @@ _ATTEMPTS = (
     (Style(firmness=1000, sharpness=1e6), True),
 )
 _STIFF = 300.0  # fastest rate times settling time, beyond which another scaling is worth a trial
+_VERY_STIFF = 1e9  # beyond which bounding the speed is worth its multipliers
 _MOST_CORNERS = 16
 
 
@@ -131,8 +132,10 @@ def _is_conclusive(flow: Flow) -> bool:
 def _distance_from_success(flow: Flow) -> tuple[bool, bool, float]:
     certificate = flow.certificate
     if certificate is None:
-        return True, True, np.inf
-    unfinished = flow.run.ending not in ("rest", "time") and not _is_conclusive(flow)
+        return True, False, 0
+    # A loop tuned beside a pole is so slow that it seems to rest anywhere.
+    rested = flow.run.ending in ("rest", "time") and (certificate.stationary or not certificate.feasible)
+    unfinished = not rested and not _is_conclusive(flow)
     return (
         unfinished,
         not certificate.feasible,
@@ -178,6 +181,10 @@ def _polish(flow: Flow) -> Flow:
             best = candidate
         if best.stiffness < _STIFF or (best is not flow and style.by_curvature):
             break
+    if best.stiffness > _VERY_STIFF and best.run.ending == "rest":  # a flat minimum would gain nothing
+        candidate = retune(flow, replace(best.style, bounded_speed=True))
+        if is_as_good(candidate, flow) and candidate.stiffness < best.stiffness / 100:
+            return candidate
     return best
 
 

@@ -24,7 +24,9 @@ class Point:
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.cost + self.gradient.sum() + self.residuals.sum() + self.jacobian.sum()))
+        return all(
+            np.isfinite(part).all() for part in (self.cost, self.gradient, self.residuals, self.jacobian)
+        )
 
 
 class Functions:

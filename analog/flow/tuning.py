@@ -27,6 +27,7 @@ class Style:
 
     firmness: float = 3.0  # the rate of restoring over the rate of descent
     sharpness: float = 16.0  # γ‖L‖² at rest; δ then leaks exp(−2·16) of the slope
+    bounded_speed: bool = False  # divide the loop by √(1 + ‖loop‖²), which tames a steep start
     by_curvature: bool = False  # scale variables by curvature, not by range
     restoring_limit: float | None = None  # of ρc, relative to the force that the constraint bears
 
@@ -84,6 +85,8 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
     descent = settings.q * curvature
     if method.q == "pseudo-inverse":
         descent = method.mu or PAPER_MU
+    if style.bounded_speed and not in_user_units:
+        settings = replace(settings, speed_limit=1.0)
     firm = style.firmness * descent
     limit = None
     if style.restoring_limit and rho is None:

@@ -58,7 +58,10 @@ class Circuit:
     @cached_property
     def netlist(self) -> str:
         first_step = min(1e-3 / (self.flow.fastest_rate * self.time_scale), self.duration / 1e4)
-        transient = Transient(self.duration, first_step, self.duration / 400)
+        # Without a restoring term, the integration's own drift stays in the answer.
+        transient = Transient(
+            self.duration, first_step, self.duration / (20_000 if self.problem.method.rho == 0 else 400)
+        )
         saved = list(self.graph.blocks)
         return ideal_netlist(
             self.graph, self.problem.inputs, self.initial_volts, saved, self._notes(), transient

@@ -10,7 +10,7 @@ from analog.problem.program import Array
 from analog.spice.deck import Transient, add_input, add_instance, render
 
 _CAPACITANCE = 1e-8
-_OPTIONS = "method=gear reltol=1e-7 trtol=1 vntol=1e-9 abstol=1e-13 chgtol=1e-10 itl4=100"
+_OPTIONS = "method=gear reltol=2e-8 trtol=1 vntol=1e-9 abstol=1e-13 chgtol=1e-10 itl4=100"
 # Newton's iterates stray outside a function's domain even where the solution does not, hence the guards.
 _FORMULAS = {
     "integrator": "{sum}",

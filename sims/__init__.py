@@ -1,0 +1,1 @@
+"""Reproductions and benchmarks. Run each as `python -m sims.NAME`."""

@@ -1,0 +1,76 @@
+"""Digital solvers, at default options and with exact derivatives."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
+
+from analog.flow.functions import Functions, Point
+from analog.problem.expression import Expr, walk
+from analog.problem.program import Array
+
+HAS_IPOPT = find_spec("casadi") is not None
+
+
+def scipy_solve(functions: Functions, method: str) -> Array:
+    def at(x: Array) -> Point:
+        return functions.at(x, functions.inputs)
+
+    def rows(chosen: Array, lower: float) -> NonlinearConstraint:
+        return NonlinearConstraint(
+            lambda x: at(x).residuals[chosen],
+            lower,
+            0,
+            lambda x: sparse.csr_array(at(x).jacobian).toarray()[chosen],
+        )
+
+    kinds = ((functions.is_equality, 0.0), (~functions.is_equality, -np.inf))
+    bounded = np.isfinite([functions.lower, functions.upper]).any()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return minimize(
+                lambda x: at(x).cost,
+                [variable.start for variable in functions.problem.variables],
+                jac=lambda x: at(x).gradient,
+                method=method,
+                bounds=Bounds(functions.lower, functions.upper) if bounded else None,
+                constraints=[rows(chosen, lower) for chosen, lower in kinds if chosen.any()],
+            ).x
+        except (ValueError, np.linalg.LinAlgError):
+            return np.full(functions.n, np.nan)
+
+
+def ipopt_solver(functions: Functions, **options: float) -> Callable[[], Array]:
+    """Set up apart from solving, so that a benchmark can time the solve alone."""
+    import casadi
+
+    x = casadi.SX.sym("x", functions.n)
+    given = dict(zip(functions.arguments, [*casadi.vertsplit(x), *map(float, functions.inputs)], strict=True))
+    cost, *bodies = _translated([functions.problem.cost, *functions.bodies], given)
+    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **options}}
+    solver = casadi.nlpsol("peer", "ipopt", {"x": x, "f": cost, "g": casadi.vertcat(*bodies)}, quiet)
+    start = [variable.start for variable in functions.problem.variables]
+    limits = {"lbx": functions.lower, "ubx": functions.upper, "ubg": 0}
+    lowest = np.where(functions.is_equality, 0, -np.inf)
+    return lambda: np.ravel(solver(x0=start, lbg=lowest, **limits)["x"])
+
+
+def _translated(roots: Sequence[Expr], values: dict[Expr, Any]) -> list[Any]:
+    import casadi
+
+    for node in walk(roots):
+        args = [values[arg] for arg in node.args]
+        if node.op in ("sum", "const"):
+            values[node] = sum(
+                (w * arg for w, arg in zip(node.weights, args, strict=True)), casadi.SX(node.number)
+            )
+        elif node.op in ("mul", "div"):
+            values[node] = args[0] * args[1] if node.op == "mul" else args[0] / args[1]
+        elif node.op != "symbol":
+            values[node] = args[0] ** node.number if node.op == "pow" else getattr(casadi, node.op)(args[0])
+    return [values[root] for root in roots]

@@ -1,0 +1,112 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+import analog
+from analog.run.simulation import assess
+from analog.spice.ngspice import run_ngspice
+from tests.cases import CIRCLE_MINIMUM, on_circle
+
+XY = {"x": 1, "y": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "hint"),
+    [
+        ({"minimize": "x + y", "subject_to": "x = y", "variables": XY}, "unbounded", "bound on"),
+        ({"minimize": "-x^2 - y", "variables": XY}, "unbounded", "without limit"),
+        ({"minimize": "x", "subject_to": "x^2 + y^2 = -1", "variables": XY}, "infeasible", "violated by 1"),
+        (
+            {"minimize": "x", "subject_to": ["x + y = 1", "x + y = 2", "x = y"], "variables": XY},
+            "infeasible",
+            "",
+        ),
+        (
+            {"minimize": "y^2", "subject_to": ["x >= 2", "x <= 1"], "variables": XY},
+            "infeasible",
+            "contradict",
+        ),
+        ({"minimize": "x^2 - y^2 + y^4", "variables": {"x": 1, "y": 0}}, "saddle", "--start"),
+        ({"minimize": "x^3", "variables": {"x": 1}}, "saddle", "--start"),
+        ({"minimize": "sqrt(x) + y^2", "variables": XY}, "outside_domain", "sqrt(x)"),
+    ],
+)
+def test_a_problem_without_an_answer_is_named(keys, status, hint):
+    result = analog.simulate(analog.define(**keys))
+    assert (result.status, result.converged) == (status, False)
+    assert hint in result.message
+
+
+@pytest.mark.parametrize("objective", ["exp(-x)", "1/x", "-log(x)", "-atan(x)"])
+def test_an_optimum_at_infinity_is_not_converged(objective):
+    assert analog.simulate(analog.define(minimize=objective, variables={"x": 1})).status in (
+        "unbounded",
+        "not_settled",
+        "not_stationary",
+    )
+
+
+def test_a_start_on_the_maximum_is_no_minimum():
+    result = analog.simulate(on_circle(-CIRCLE_MINIMUM))
+    assert result.status in ("saddle", "disagreeing", "not_settled", "saturated") or result.objective < -2.236
+
+
+def test_a_leaking_delta_is_blamed():
+    result = analog.simulate(on_circle(gamma=0.1, rho=1, q=1))
+    assert result.status == "infeasible"
+    assert "gamma" in result.message
+
+
+def test_a_start_outside_the_domain_names_the_term():
+    with pytest.raises(analog.AnalogError, match=r"log\(x\) is undefined at the start"):
+        analog.simulate(analog.define(minimize="x - log(x)", variables={"x": -1}))
+
+
+def scaled(netlist, element, key, factor):
+    pattern = rf"^({element} .*\b{key}=)(\S+)"
+    edited = re.sub(
+        pattern, lambda found: f"{found[1]}{float(found[2]) * factor}", netlist, flags=re.MULTILINE
+    )
+    assert edited != netlist
+    return edited
+
+
+@pytest.fixture(scope="module")
+def circuit():
+    return analog.compile(on_circle())
+
+
+def block(circuit, term):
+    return next(f"X{block.name}" for block in circuit.graph.blocks.values() if block.term == term)
+
+
+@pytest.mark.parametrize(
+    ("term", "key", "factor", "status"),
+    [
+        ("push along ∇c1", "offset", 1.001, "infeasible"),
+        ("force of c1 on x", "gain", 1.001, "infeasible"),
+        ("push along ∇c1", "offset", 3, "saturated"),
+    ],
+)
+def test_a_broken_netlist_fails_the_verdict(circuit, term, key, factor, status):
+    assert assess(circuit, run_ngspice(circuit.netlist), 1e-4).converged
+    broken = scaled(circuit.netlist, block(circuit, term), key, factor)
+    assert assess(circuit, run_ngspice(broken), 1e-4).status == status
+
+
+def test_a_run_that_is_too_short_has_not_settled(circuit):
+    assert analog.simulate(replace(circuit, duration=circuit.duration / 10)).status == "not_settled"
+
+
+def test_another_minimum_than_the_references_disagrees():
+    circuit = analog.compile(analog.define(minimize="(x^2 - 1)^2", variables={"x": 0.5}))
+    mirrored = circuit.netlist.replace("v(x0)=", "v(x0)=-")
+    assert assess(circuit, run_ngspice(mirrored), 1e-4).status == "disagreeing"
+
+
+def test_a_deck_that_ngspice_rejects_is_a_simulator_failure(circuit):
+    result = assess(
+        circuit, run_ngspice(circuit.netlist.replace(".subckt multiplier", ".subckt other")), 1e-4
+    )
+    assert (result.status, result.x) == ("simulator_failure", {})
