@@ -1,0 +1,1 @@
+"""Quan and Cai's figures and tables, reproduced. Run `python -m sims.paper`."""
