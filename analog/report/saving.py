@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
 from analog.files import json_text, write_files
 from analog.run.circuit import Circuit
 from analog.run.result import Result
@@ -12,8 +14,24 @@ def save(outcome: Circuit | Result, folder: str | os.PathLike[str]) -> list[Path
     """Write what the matching command writes, and return the paths."""
     if isinstance(outcome, Circuit):
         return write_files(folder, {"circuit.cir": outcome.netlist})
-    if outcome.status == "simulator_failure" and Path(folder, "result.json").exists():
+    if outcome.status == "simulator_failure" and os.path.exists(Path(folder, "result.json")):
         folder = Path(folder, "failed")  # a run that gave no answer must not replace one that did
-    return write_files(
-        folder, {"circuit.cir": outcome.circuit.netlist, "result.json": json_text(outcome.to_dict())}
-    )
+    return write_files(folder, _simulation_files(outcome))
+
+
+@np.errstate(all="ignore")  # a failed run's waveforms may hold anything
+def _simulation_files(result: Result) -> dict[str, str | bytes]:
+    # Imported here, so that saving a netlist does not wait for Matplotlib.
+    from analog.report.simulation_page import simulation_page
+    from analog.report.style import font_has, png_bytes
+    from analog.report.waveform_plots import plot_waveforms
+    from analog.report.waveform_table import waveforms_csv
+
+    record = result.to_dict()
+    return {
+        "circuit.cir": result.circuit.netlist,
+        "result.json": json_text(record),
+        "waveforms.csv": waveforms_csv(result),
+        "waveforms.png": png_bytes(plot_waveforms(result, can_show=font_has)),
+        "report.html": simulation_page(result, record),
+    }

@@ -1,0 +1,24 @@
+"""Names and numbers as they appear in a report."""
+
+import math
+
+
+def printable(text: str) -> str:
+    """Without control characters, direction overrides and undecodable bytes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def shorten(text: str, length: int = 40) -> str:
+    """Cut from the middle, since long names often differ only at the end."""
+    if len(text) > length:
+        tail = length // 3
+        text = f"{text[: length - tail - 1]}…{text[-tail:]}"
+    return printable(text)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """Such as '−1.2e−7', or a dash for what is unknown."""
+    if value is None or not math.isfinite(value):
+        return "—"
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
