@@ -1,6 +1,7 @@
 """The options that commands share, and their conversion to values."""
 
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,9 +15,7 @@ if TYPE_CHECKING:
 Source = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem file, or a bundled example's name.")
 ]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where files go. The default is under out/NAME.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where files go. The default is out/NAME.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Starts = Annotated[
     list[str] | None, typer.Option("--start", metavar="NAME=VALUE", help="Override a start. Repeatable.")
@@ -52,4 +51,6 @@ def _assignments(option: str, words: list[str] | None) -> dict[str, float]:
 
 def folder_for(out: Path | None, problem: "Problem", *inside: str) -> Path:
     """A problem's name is free text, so only its letters and digits reach a path."""
-    return out or Path("out", re.sub(r"[^\w-]+", "-", problem.name).strip("-")[:80] or "problem", *inside)
+    encoding = sys.getfilesystemencoding()
+    name = problem.name.encode(encoding, "replace")[:120].decode(encoding, "ignore")
+    return out or Path("out", re.sub(r"[^\w-]+", "-", name).strip("-") or "problem", *inside)

@@ -1,0 +1,46 @@
+import shutil
+from itertools import combinations
+
+import pytest
+
+import analog
+from analog.graph.blocks import Block, BlockGraph
+from analog.report import layout
+from analog.report.diagram import draw
+
+
+@pytest.fixture(params=["graphviz", "missing", "broken"])
+def with_and_without_graphviz(request, monkeypatch, tmp_path):
+    if request.param == "graphviz":
+        if not shutil.which("dot"):
+            pytest.skip("Graphviz is not installed")
+        monkeypatch.delattr(layout, "_by_layers")
+        return
+    if request.param == "broken":
+        (tmp_path / "dot").write_text("#!/bin/sh\necho nonsense\n")
+        (tmp_path / "dot").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+
+@pytest.mark.usefixtures("with_and_without_graphviz")
+def test_every_block_and_wire_is_drawn_and_no_boxes_overlap():
+    graph = analog.compile(analog.load("attraction-domain")).graph
+    diagram = draw(graph)
+    width, height = diagram.box
+    assert {box.block.name for box in diagram.boxes} == set(graph.blocks)
+    assert len(diagram.wires) == graph.network.number_of_edges()
+    for box in diagram.boxes:
+        assert -1 <= box.left <= diagram.width - width + 1
+        assert -1 <= box.top <= diagram.height - height + 1
+    for one, other in combinations(diagram.boxes, 2):
+        assert abs(one.left - other.left) >= width or abs(one.top - other.top) >= height
+
+
+@pytest.mark.usefixtures("with_and_without_graphviz")
+def test_only_a_part_of_a_huge_circuit_is_drawn():
+    states = tuple(f"x{k}" for k in range(5000))
+    blocks = [Block(name, "integrator", '"]; }', (name, "s"), (1, 1)) for name in states]
+    diagram = draw(BlockGraph([*blocks, Block("s", "summer", "sum", states, (1,) * 5000)], states))
+    drawn = {box.block.name for box in diagram.boxes}
+    assert {"x0", "s"} < drawn
+    assert len(drawn) == 5001 - diagram.omitted < 50
