@@ -28,7 +28,8 @@ def plot_path(result: Result) -> Figure:
     path = plottable(seen.values) if seen else reference
     inputs = seen.inputs[:, -1] if seen else flow.functions.inputs
     rows = np.hstack([reference, path])
-    across, up = (_window(row, size) for row, size in zip(rows, flow.ranges, strict=True))
+    sizes = np.minimum(flow.ranges, flow.expected_sizes)  # the range of a variable that escapes is huge
+    across, up = (_window(row, size) for row, size in zip(rows, sizes, strict=True))
 
     figure, (axes,) = new_figure(height=5.2)
     axes.set_position((0.085, 0.1, 0.7, 0.86))
