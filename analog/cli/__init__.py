@@ -1,5 +1,7 @@
 """Arguments in, text out. Heavy modules are imported inside each command, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -38,6 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def _prepare_process() -> None:
     # The matrices are small, and starting BLAS threads costs more than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, on import and at exit, takes a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for name in ("SIGTERM", "SIGHUP"):  # unwind as for Ctrl-C, which ends ngspice and removes its folder
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is signal.SIG_DFL:
