@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analog.flow.functions import Functions
-from analog.problem.expression import weighted_sum
+from analog.problem.expression import split_factor, weighted_sum
 from analog.problem.program import Array
 
 _REPEATED = 1e-7  # ‖Lₖ‖/‖∇cₖ‖ of a linear equality that follows from others
@@ -15,12 +15,16 @@ _SEPARABLE = (1e-4, 0.6)  # the same ratio where subtracting the earlier equalit
 def projection_order(functions: Functions, gradients: Array, keep_repeats: bool) -> tuple[int, ...]:
     """Linear equalities first, since their factors are then constants, and then the sparsest.
 
-    A linear one that repeats earlier ones is left out: the paper's "best cure".
+    A linear one that follows from earlier ones is left out, and so is any multiple of an earlier one: the
+    paper's "best cure".
     """
     rows = sorted(
         map(int, np.flatnonzero(functions.is_equality)),
         key=lambda k: (not functions.is_linear[k], len(functions.rows[k])),
     )
+    if not keep_repeats:
+        first = {split_factor(functions.bodies[k])[1]: k for k in reversed(rows)}
+        rows = [k for k in rows if first[split_factor(functions.bodies[k])[1]] == k]
     order: list[int] = []
     for k in rows:
         may_drop = functions.is_linear[k] and not keep_repeats

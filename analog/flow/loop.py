@@ -47,7 +47,8 @@ class Loop:
         force += settings.bound_gain * (state[:n] - point.x) / settings.scales
         stored = state[n:]
         if len(stored):
-            multipliers = np.maximum(stored + (settings.feedback * residuals)[self._held], 0.0)
+            multipliers = stored + self._limited(settings.feedback * residuals)[self._held]
+            multipliers = np.where(self.functions.is_equality[self._held], multipliers, np.maximum(multipliers, 0.0))
             force += multipliers @ gradients[self._held]
             stored = settings.multiplier_rate * (multipliers - stored)
 
@@ -59,9 +60,7 @@ class Loop:
             ) @ control
         elif settings.mixing is not None:
             control = settings.mixing @ control
-        pull = settings.rho * residuals
-        if settings.restoring_limit is not None:
-            pull = np.minimum(np.maximum(pull, -settings.restoring_limit), settings.restoring_limit)
+        pull = self._limited(settings.rho * residuals)
         velocity = -projector.apply(control) - pull[self._restored] @ gradients[self._restored]
 
         rate = np.concatenate([velocity * settings.scales, stored])
@@ -69,13 +68,17 @@ class Loop:
             rate *= settings.speed_limit / np.sqrt(1 + velocity @ velocity)
         return rate
 
+    def _limited(self, pull: Array) -> Array:
+        limit = self.settings.restoring_limit
+        return pull if limit is None else np.minimum(np.maximum(pull, -limit), limit)
+
     def projector(self, point: Point, gradients: Array) -> Projector:
         settings = self.settings
         if settings.projection == "tangent":
             return Explicit(self.tangent(point))
         if settings.basis is not None:
             return Explicit(settings.basis)
-        if settings.projection == "recursive":
+        if settings.projection in ("recursive", "network"):
             return Recursive(gradients[self._order], settings.gamma[self._order].tolist())
         return Regularized(gradients[self._order], settings.epsilon)
 

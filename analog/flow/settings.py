@@ -28,5 +28,5 @@ class Settings:
     epsilon: float = 0.0  # of the regularized projection
     basis: Array | None = None  # of the null-space projection
     mixing: Array | None = None  # Q = q·mixing
-    restoring_limit: Array | None = None  # of each ρc; inf leaves one unlimited
+    restoring_limit: Array | None = None  # of each ρc, and of each feedback
     speed_limit: float | None = None  # μ of the normalized gain

@@ -27,6 +27,7 @@ class Style:
 
     firmness: float = 3.0  # the rate of restoring over the rate of descent
     sharpness: float = 16.0  # γ‖L‖² at rest; δ then leaks exp(−2·16) of the slope
+    network: bool = False  # where the user named no projection
     bounded_speed: bool = False  # divide the loop by √(1 + ‖loop‖²), which tames a steep start
     by_curvature: bool = False  # scale variables by curvature, not by range
     restoring_limit: float | None = None  # of ρc, relative to the force that the constraint bears
@@ -42,7 +43,7 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
     """A loop that suits `rests`, the x and inputs where it came to rest before, or else the start."""
     places = rests or [(functions.start, functions.inputs)]
     method = functions.problem.method
-    projection = method.projection or "recursive"
+    projection = method.projection or ("network" if style.network else "recursive")
     in_user_units = projection == "tangent" or any(
         key is not None for key in (method.gamma, method.rho, method.q, method.epsilon)
     )
@@ -56,7 +57,13 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
 
     order = projection_order(functions, points[0].jacobian * scales, keep_repeats=method.gamma is not None)
     slopes = np.array([shape.slopes(scales) for shape in shapes])
-    lengths = np.array([shape.lengths(scales, order) for shape in shapes]).min(axis=0)
+    lengths, independent = np.array([shape.lengths(scales, order) for shape in shapes]).transpose(1, 0, 2)
+    lengths = lengths.min(axis=0)
+    held = ~functions.is_equality
+    if projection == "network":
+        # With real parts, dependent equalities contradict each other, and their integrators would wind up.
+        held |= independent.any(axis=0) if rests else functions.is_equality
+        order = ()
     weights = 1 / lengths if method.gamma is None and method.epsilon is None else np.ones(functions.m)
     exact = (functions.is_linear & (method.gamma is None)) | (method.delta == "exact")
     # ρ times this is the rate at which a constraint is restored.
@@ -66,11 +73,11 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
         projection=projection,
         scales=scales,
         weights=weights,
-        order=order if projection == "recursive" else tuple(map(int, np.flatnonzero(functions.is_equality))),
+        order=order if projection in ("recursive", "network") else tuple(map(int, np.flatnonzero(functions.is_equality))),
         gamma=np.where(exact, math.inf, method.gamma or style.sharpness),
         rho=np.zeros(functions.m),
         q=1.0,
-        held=tuple(map(int, np.flatnonzero(~functions.is_equality))),
+        held=tuple(map(int, np.flatnonzero(held))),
         feedback=np.zeros(functions.m),
         multiplier_rate=0.0,
         bound_gain=0.0,
@@ -94,7 +101,7 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
     settings = replace(
         settings,
         rho=firm / stiffness if rho is None else rho / weights**2,
-        feedback=firm / stiffness / reach,
+        feedback=rho / weights**2 if rho and projection == "network" else firm / stiffness / reach,
         multiplier_rate=descent * min(1.0, style.firmness / 4),
         bound_gain=firm / reach,
         restoring_limit=None if limit is None else limit / np.sqrt(stiffness),
@@ -128,9 +135,9 @@ class _Shape:
         floor = self.floor * np.median(scales / self.ranges)
         return np.maximum(np.linalg.norm(self.point.jacobian * scales, axis=1), floor)
 
-    def lengths(self, scales: Array, order: tuple[int, ...]) -> Array:
-        """‖Lₖ‖, or ‖∇cₖ‖ for a constraint that adds no direction here."""
-        lengths = self.slopes(scales)
+    def lengths(self, scales: Array, order: tuple[int, ...]) -> tuple[Array, Array]:
+        """‖Lₖ‖ and whether the constraint adds a direction here. If it does not, ‖∇cₖ‖."""
+        lengths, independent = self.slopes(scales), np.zeros(self.functions.m)
         kept: list[Array] = []
         for k in order:
             unit = self.point.jacobian[k] * scales / lengths[k]
@@ -138,8 +145,9 @@ class _Shape:
             length = float(np.linalg.norm(rest))
             if length > _DEPENDENT and not self.singular[k]:
                 lengths[k] *= length
+                independent[k] = True
                 kept.append(unit)
-        return lengths
+        return lengths, independent
 
     def curvature(self, scales: Array) -> float:
         """The fastest rate of descent along the equalities, for Q = 1."""

@@ -22,6 +22,9 @@ from analog.problem.expression import (
 )
 
 
+DELTA = "δ"
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
     """d(states)/dt = rates, in flow time. `terms` names the expressions that mean something in the method."""
@@ -124,17 +127,17 @@ class _Lowering:
         held, stored_rates = {}, []
         for k, stored in zip(settings.held, self.states[functions.n :], strict=True):
             self._named(stored, f"stored multiplier of c{k + 1}")
-            held[k] = self._named(
-                apply("rectify", stored + settings.feedback[k] * residuals[k]), f"multiplier of c{k + 1}"
-            )
-            stored_rates.append(settings.multiplier_rate * (held[k] - stored))
+            pull = self._limited(k, settings.feedback[k] * residuals[k])
+            equality = functions.is_equality[k]
+            held[k] = self._named(stored + pull if equality else apply("rectify", stored + pull), f"multiplier of c{k + 1}")
+            stored_rates.append(settings.multiplier_rate * (pull if equality else held[k] - stored))
         force = self._plus_rows(force, rows, held)
         for node, name in zip(force, self.names, strict=True):
             self._named(node, f"force on {name}")
 
         descent, pushes = self._project(force, rows)
         for k in set(map(int, np.flatnonzero(functions.is_equality))) - set(settings.held):
-            pushes[k] = self._named(pushes.get(k, 0.0) - self._pull(k, residuals[k]), f"push along ∇c{k + 1}")
+            pushes[k] = self._named(pushes.get(k, 0.0) - self._limited(k, settings.rho[k] * residuals[k]), f"push along ∇c{k + 1}")
         velocity = self._plus_rows([-entry for entry in descent], rows, pushes)
         rates = [scale * entry for scale, entry in zip(scales, velocity, strict=True)] + stored_rates
         if settings.speed_limit is not None:
@@ -142,8 +145,7 @@ class _Lowering:
             rates = [settings.speed_limit * rate / norm for rate in rates]
         return Equations(self.states, functions.arguments[functions.n :], rates, self.x, self.terms)
 
-    def _pull(self, k: int, residual: Expr) -> Expr:
-        pull = self.settings.rho[k] * residual
+    def _limited(self, k: int, pull: Expr) -> Expr:
         limit = math.inf if self.settings.restoring_limit is None else self.settings.restoring_limit[k]
         return (
             pull
@@ -171,7 +173,7 @@ class _Lowering:
             elimination = Elimination([rows[k] for k in order], gammas, settings.epsilon)
             for j, k in enumerate(order):
                 self._named(elimination.squares[j], f"‖L{k + 1}‖²")
-                self._named(elimination.deltas[j], f"δ(‖L{k + 1}‖²)")
+                self._named(elimination.deltas[j], f"{DELTA}(‖L{k + 1}‖²)")
                 self._named(elimination.denominators[j], f"δ + ‖L{k + 1}‖²")
             if settings.mixing is None:
                 return force, dict(zip(order, elimination.both(dict(enumerate(force))), strict=True))

@@ -84,10 +84,13 @@ class MethodTable(Table):
         projection = self._implied_projection
         if projection == "tangent" and self.tangent is None:
             raise InputError('projection = "tangent" needs its matrix. Add tangent = [[...], ...].')
+        if projection == "network" and self.rho == 0:
+            raise InputError('projection = "network" holds the constraints by feedback, so rho must be above 0.')
         needs = {
             "tangent": (projection == "tangent", 'projection = "tangent"'),
             "epsilon": (projection == "regularized", 'projection = "regularized"'),
             "delta": (projection in (None, "recursive"), 'projection = "recursive"'),
+            "gamma": (projection != "network", "another projection"),
             "mu": (isinstance(self.q, str), 'q = "normalized" or "pseudo-inverse"'),
             "q_epsilon": (self.q == "pseudo-inverse", 'q = "pseudo-inverse"'),
             "q_interval": (self.q == "pseudo-inverse", 'q = "pseudo-inverse"'),

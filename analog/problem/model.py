@@ -6,7 +6,7 @@ from typing import Literal
 
 from analog.problem.expression import Expr, symbol
 
-Projection = Literal["recursive", "classical", "regularized", "nullspace", "tangent"]
+Projection = Literal["recursive", "classical", "regularized", "nullspace", "tangent", "network"]
 Matrix = tuple[tuple[float, ...], ...]
 
 

@@ -15,6 +15,7 @@ METHODS = [
     {"projection": "classical"},
     {"projection": "regularized", "epsilon": 0.1},
     {"q": "normalized"},
+    {"projection": "network"},
 ]
 
 

@@ -33,6 +33,7 @@ def test_example_1(start, method):
     [
         {"projection": "classical"},
         {"projection": "regularized"},
+        {"projection": "network"},
         {"tangent": [["-y"], ["x"]]},
         {"q": [[2, 0.5], [0.5, 1]]},
         {"q": "normalized"},
