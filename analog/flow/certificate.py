@@ -4,6 +4,7 @@ It uses the problem alone, and measures everything against local sizes, so that 
 distant start can make a wrong point pass.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -97,7 +98,7 @@ def certify(functions: Functions, x: Array, inputs: Array, ranges: Array) -> Cer
     second_order: SecondOrder = "undecided" if doubtful.any() or not stationary else "strict minimum"
     better = None
     if stationary and infeasibility.max() <= FEASIBLE:
-        tight = np.isin(np.arange(functions.m), rows[binding[: len(rows)]])
+        tight = rows[binding[: len(rows)]].tolist()
         better = _lower_neighbour(functions, point, sizes, tight, directions[:, doubtful], unbalanced, scale)
         no_corner = binding.all() and len(rows) == active.sum()
         if better is not None or (no_corner and _is_regular(normals) and (curvatures < -1e-4 * scale).any()):
@@ -141,7 +142,7 @@ def _lower_neighbour(
     functions: Functions,
     point: Point,
     sizes: Array,
-    tight: Array,
+    tight: Sequence[int],
     directions: Array,
     unbalanced: Array,
     scale: float,
@@ -164,9 +165,9 @@ def _lower_neighbour(
     return None
 
 
-def restore(functions: Functions, point: Point, sizes: Array, tight: Array | bool = False) -> Point | None:
+def restore(functions: Functions, point: Point, sizes: Array, tight: Sequence[int] = ()) -> Point | None:
     """A feasible point near `point` by Gauss–Newton steps, or None. `tight` inequalities stay active."""
-    equal = functions.is_equality | np.asarray(tight, dtype=bool)
+    equal = functions.is_equality | np.isin(np.arange(functions.m), tight)
     for _ in range(60):
         if not point.is_finite:
             return None

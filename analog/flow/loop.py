@@ -48,7 +48,9 @@ class Loop:
         stored = state[n:]
         if len(stored):
             multipliers = stored + self._limited(settings.feedback * residuals)[self._held]
-            multipliers = np.where(self.functions.is_equality[self._held], multipliers, np.maximum(multipliers, 0.0))
+            multipliers = np.where(
+                self.functions.is_equality[self._held], multipliers, np.maximum(multipliers, 0.0)
+            )
             force += multipliers @ gradients[self._held]
             stored = settings.multiplier_rate * (multipliers - stored)
 

@@ -67,7 +67,7 @@ def _fit(equations: list[Equation], nodes: list[Expr]) -> Array:
     trust, targets = np.array([(weight**2, target) for weight, _, target in equations]).T
     misfit = np.zeros(len(equations))
     for _ in range(6):
-        weighted = matrix.T.multiply(trust / np.hypot(misfit, 0.5))
+        weighted = matrix.T.multiply(trust / np.hypot(misfit, 0.5)).tocsr()
         logs = np.atleast_1d(spsolve((weighted @ matrix).tocsc(), weighted @ targets))
         misfit = matrix @ logs - targets
     return logs

@@ -40,7 +40,9 @@ class Recursive:
 
 
 class Regularized:
-    """f = I − ∇c(εI + ∇cᵀ∇c)⁻¹∇cᵀ. With ε = 0 it is the classical one, which raises LinAlgError if singular."""
+    """f = I − ∇c(εI + ∇cᵀ∇c)⁻¹∇cᵀ. With ε = 0 it is the classical one, which raises
+    LinAlgError if singular.
+    """
 
     def __init__(self, gradients: Array, epsilon: float) -> None:
         self._gradients = gradients

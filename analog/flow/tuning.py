@@ -73,7 +73,9 @@ def tune(functions: Functions, rests: Sequence[tuple[Array, Array]], ranges: Arr
         projection=projection,
         scales=scales,
         weights=weights,
-        order=order if projection in ("recursive", "network") else tuple(map(int, np.flatnonzero(functions.is_equality))),
+        order=order
+        if projection in ("recursive", "network")
+        else tuple(map(int, np.flatnonzero(functions.is_equality))),
         gamma=np.where(exact, math.inf, method.gamma or style.sharpness),
         rho=np.zeros(functions.m),
         q=1.0,

@@ -36,9 +36,9 @@ class _Builder:
     def graph(self) -> BlockGraph:
         equations = self.equations
         for i, node in enumerate(equations.outputs):
-            self.names.setdefault(split_factor(node)[1], f"x{i}")
+            self.names.setdefault(split_factor(node)[1], f"x{i + 1}")
         for i, node in enumerate(equations.states):
-            self.names.setdefault(node, f"z{i}")
+            self.names.setdefault(node, f"z{i + 1}")
         self.names |= {node: f"in{i}" for i, node in enumerate(equations.inputs)}
         self.names.pop(ONE, None)
 
@@ -51,7 +51,7 @@ class _Builder:
         inner = [self._block(node) for node in nodes if node not in self.absorbed]
         # A variable whose bounds are equal may have folded to a constant.
         fixed = [
-            Block(f"x{i}", "summer", "a fixed variable", offset=node.number)
+            Block(f"x{i + 1}", "summer", "a fixed variable", offset=node.number)
             for i, node in enumerate(equations.outputs)
             if node.is_constant
         ]
@@ -61,7 +61,7 @@ class _Builder:
         ]
         inputs = [Block(self.names[node], "input", self.terms[node]) for node in equations.inputs]
         plain = BlockGraph(
-            integrators + inputs + inner + fixed, [f"x{i}" for i in range(len(equations.outputs))]
+            integrators + inputs + inner + fixed, [f"x{i + 1}" for i in range(len(equations.outputs))]
         )
         # Give each block the value of its term, not of the node that equal multiples share.
         factors = dict.fromkeys(plain.blocks, 1.0) | {

@@ -21,7 +21,6 @@ from analog.problem.expression import (
     total,
 )
 
-
 DELTA = "δ"
 
 
@@ -129,7 +128,9 @@ class _Lowering:
             self._named(stored, f"stored multiplier of c{k + 1}")
             pull = self._limited(k, settings.feedback[k] * residuals[k])
             equality = functions.is_equality[k]
-            held[k] = self._named(stored + pull if equality else apply("rectify", stored + pull), f"multiplier of c{k + 1}")
+            held[k] = self._named(
+                stored + pull if equality else apply("rectify", stored + pull), f"multiplier of c{k + 1}"
+            )
             stored_rates.append(settings.multiplier_rate * (pull if equality else held[k] - stored))
         force = self._plus_rows(force, rows, held)
         for node, name in zip(force, self.names, strict=True):
@@ -137,7 +138,9 @@ class _Lowering:
 
         descent, pushes = self._project(force, rows)
         for k in set(map(int, np.flatnonzero(functions.is_equality))) - set(settings.held):
-            pushes[k] = self._named(pushes.get(k, 0.0) - self._limited(k, settings.rho[k] * residuals[k]), f"push along ∇c{k + 1}")
+            pushes[k] = self._named(
+                pushes.get(k, 0.0) - self._limited(k, settings.rho[k] * residuals[k]), f"push along ∇c{k + 1}"
+            )
         velocity = self._plus_rows([-entry for entry in descent], rows, pushes)
         rates = [scale * entry for scale, entry in zip(scales, velocity, strict=True)] + stored_rates
         if settings.speed_limit is not None:

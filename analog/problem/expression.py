@@ -259,7 +259,7 @@ def describe(root: Expr, names: Mapping[Expr, str] | None = None, depth: int = 3
 
     def operand(node: Expr) -> str:
         if names and node in names:
-            return names[node]
+            return f"({names[node]})" if " " in names[node] else names[node]
         text = describe(node, names, depth - 1)
         return f"({text})" if node.op in ("sum", "div") and text != "…" else text
 

@@ -85,7 +85,9 @@ class MethodTable(Table):
         if projection == "tangent" and self.tangent is None:
             raise InputError('projection = "tangent" needs its matrix. Add tangent = [[...], ...].')
         if projection == "network" and self.rho == 0:
-            raise InputError('projection = "network" holds the constraints by feedback, so rho must be above 0.')
+            raise InputError(
+                'projection = "network" holds the constraints by feedback, so rho must be above 0.'
+            )
         needs = {
             "tangent": (projection == "tangent", 'projection = "tangent"'),
             "epsilon": (projection == "regularized", 'projection = "regularized"'),

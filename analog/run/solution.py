@@ -11,7 +11,7 @@ from analog.run.verdict import Verdict, judge_ending, judge_point
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The closed loop integrated by SciPy. `path` has one row a variable, and one column for each of `times`."""
+    """The closed loop integrated by SciPy. `path` has a row a variable, and a column a time."""
 
     status: str
     message: str

@@ -13,7 +13,7 @@ _SAMPLES = 48
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """Where the loop would rest if the inputs froze at each of `times`, and the circuit's distance from it."""
+    """Where the loop would rest if the inputs froze at each time, and the circuit's distance from it."""
 
     times: Array
     optima: Array

@@ -25,7 +25,7 @@ _TROUBLE = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What one process produced. After a failure, `waveforms` has what was written until then, if anything."""
+    """What one process produced. After a failure, `waveforms` has what was written until then."""
 
     waveforms: Waveforms | None
     failure: str | None

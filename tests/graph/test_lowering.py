@@ -71,7 +71,7 @@ def test_the_graph_prints_as_text_with_its_terms():
     circuit = analog.compile(
         analog.define(minimize="(x - 2)^2", variables={"x": 8}, method={"q": 1}), time_scale=1
     )
-    assert str(circuit.graph) == "x0 = integrator(-2 x0 + 4)  # x"
+    assert str(circuit.graph) == "x1 = integrator(-2 x1 + 4)  # x"
     terms = {block.term for _, block in analog.compile(example_1()).graph.network.nodes(data="block")}
     assert {"c1", "∂c1/∂x1", "‖L1‖²", "δ(‖L1‖²)"} <= terms
 

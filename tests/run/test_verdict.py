@@ -15,6 +15,7 @@ XY = {"x": 1, "y": 0.5}
     ("keys", "status", "hint"),
     [
         ({"minimize": "x + y", "subject_to": "x = y", "variables": XY}, "unbounded", "bound on"),
+        ({"minimize": "x", "variables": {"x": 0}}, "unbounded", "without limit"),
         ({"minimize": "-x^2 - y", "variables": XY}, "unbounded", "without limit"),
         ({"minimize": "x", "subject_to": "x^2 + y^2 = -1", "variables": XY}, "infeasible", "violated by 1"),
         (
@@ -101,7 +102,7 @@ def test_a_run_that_is_too_short_has_not_settled(circuit):
 
 def test_another_minimum_than_the_references_disagrees():
     circuit = analog.compile(analog.define(minimize="(x^2 - 1)^2", variables={"x": 0.5}))
-    mirrored = circuit.netlist.replace("v(x0)=", "v(x0)=-")
+    mirrored = circuit.netlist.replace("v(x1)=", "v(x1)=-")
     assert assess(circuit, run_ngspice(mirrored), 1e-4).status == "disagreeing"
 
 
