@@ -1,0 +1,127 @@
+"""A hardware profile: one table a kind of part, read from TOML."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from analog.errors import InputError
+from analog.hardware import figures
+from analog.problem import Table, located, read_text, read_toml, suggest, validate
+
+FOLDER = Path(__file__).parent / "profiles"
+BUNDLED = ("standard", "precision")
+UNIT = 10.0  # volts: the multipliers' scale, the reference, and the largest signal
+_LEAST_SWING = 7.5
+_MODEL_COMMANDS = (".subckt", ".ends", ".model", ".param", ".func")
+
+
+class Profile(Table):
+    format: Literal[1] = 1
+    name: str
+    supply: figures.Supply
+    amplifier: figures.Amplifier
+    multiplier: figures.Multiplier
+    resistor: figures.Resistor
+    compensator: figures.Compensator
+    capacitor: figures.Passive
+    decoupling: figures.Decoupling
+    pair: figures.Pair
+    switch: figures.Switch
+    reference: figures.Reference
+    diode: figures.Diode
+    zener: figures.Zener
+    trimmer: figures.Trimmer
+    meter: figures.Instrument
+    adc: figures.Adc
+    dac: figures.Dac
+
+    @model_validator(mode="after")
+    def _check_swing(self) -> Self:
+        # An amplifier must invert the reference.
+        for key, chip, least in (
+            ("amplifier", self.amplifier, UNIT + 0.2),
+            ("multiplier", self.multiplier, _LEAST_SWING),
+        ):
+            if (swing := self.supply.voltage - max(chip.headroom)) < least:
+                raise InputError(
+                    f"{key}.headroom leaves a swing of {swing:g} V at this supply.voltage, and {least:g} V "
+                    "is needed."
+                )
+        return self
+
+    @property
+    def ceiling(self) -> float:
+        """The largest voltage that a signal is scaled to."""
+        return min(
+            UNIT, 0.95 * (self.supply.voltage - max(*self.amplifier.headroom, *self.multiplier.headroom))
+        )
+
+    @property
+    def limiter_level(self) -> float:
+        return self.zener.voltage + 0.45  # and the other diode's forward drop, at some tens of microamperes
+
+
+def find_file(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    name = os.fspath(source)
+    if name in BUNDLED and not (folder / name).is_file():
+        return FOLDER / f"{name}.toml"
+    if not os.path.exists(folder / name):
+        raise InputError(
+            f"the hardware {name!r} is neither a file nor a bundled "
+            f"profile.{suggest(name, ['ideal', *BUNDLED])}"
+        )
+    return folder / name
+
+
+def read_profile(source: str | os.PathLike[str]) -> Profile:
+    path = find_file(source)
+    return to_profile(read_toml(path), path)
+
+
+def to_profile(data: dict[str, Any], path: Path) -> Profile:
+    """`data` came from the file at `path`, from which other files are found."""
+    with located(path):
+        return validate(Profile, _completed(data, path, ()))
+
+
+def _completed(data: dict[str, Any], path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+    data = {"name": path.stem} | data
+    for key in ("amplifier", "multiplier"):
+        model = data[key].get("model") if isinstance(data.get(key), dict) else None
+        if isinstance(model, dict) and isinstance(model.get("file"), str):
+            with located(f"{key}.model"):
+                text = model.get("text") or read_text(path.parent / model["file"])
+                model["text"] = _subcircuits(str(text), str(model.get("name")))
+    if "extends" not in data:
+        return data
+    with located("extends"):
+        parent = find_file(str(data.pop("extends")), path.parent).resolve()
+        if parent in children:
+            raise InputError("these profiles extend each other in a circle.")
+        base = _completed(read_toml(parent), parent, (*children, parent))
+    both = [key for key in data if isinstance(data[key], dict) and isinstance(base.get(key), dict)]
+    return base | data | {key: base[key] | data[key] for key in both}
+
+
+def _subcircuits(text: str, name: str) -> str:
+    """Only definitions reach the netlist, since ngspice would run `.control` lines as commands."""
+    kept = []
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        command = line.split()[0].lower() if line else "*"
+        if command.startswith("*") or command == ".end":
+            continue
+        if (
+            not (command in _MODEL_COMMANDS or re.match(r"[a-z+]", command))
+            or not line.replace("\t", " ").isprintable()
+        ):
+            raise InputError(
+                f"line {number} of the file has {command[:20]!r}. Keep only elements and "
+                f"{', '.join(_MODEL_COMMANDS)}."
+            )
+        kept.append(line)
+    if not any(line.lower().split()[:2] == [".subckt", name.lower()] for line in kept):
+        raise InputError(f"the file has no subcircuit named {name!r}.")
+    return "\n".join(kept)
