@@ -81,6 +81,7 @@ class Expr:
 
 
 Operand = Expr | float
+_HALF = 2**30 - 1
 
 _interned: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
 
@@ -95,7 +96,10 @@ def _node(
             raise OverflowError("a constant is too large")
         node = Expr()
         node.op, node.args, node.weights, node.number, node.name = key
-        node.rank = hash((zlib.crc32((op + name).encode()), weights, number, *(arg.rank for arg in args)))
+        # Shape comes first, since the last bits of a tuned constant differ between machines.
+        ranks = [arg.rank for arg in args]
+        shape = hash((zlib.crc32((op + name).encode()), *[rank >> 30 for rank in ranks]))
+        node.rank = (shape & _HALF) << 30 | hash((weights, number, *ranks)) & _HALF
         _interned[key] = node
     return node
 
