@@ -46,18 +46,35 @@ def examples(name: Annotated[str | None, typer.Argument()] = None, as_json: opti
 
 
 @app.command()
+def hardware(name: Annotated[str | None, typer.Argument()] = None, as_json: options.Json = False) -> None:
+    """List the bundled hardware profiles, or print one to copy and change."""
+    from analog.hardware.profile import BUNDLED, bundled_text
+
+    if name is not None:
+        text = bundled_text(name)
+        print(json.dumps({"name": name, "text": text}) if as_json else text.rstrip("\n"))
+        return
+    summaries = {name: bundled_text(name).partition("\n")[0].removeprefix("# ") for name in BUNDLED}
+    listing = "\n".join(f"{name:<10} {summary}" for name, summary in summaries.items())
+    print(json.dumps({"profiles": summaries}) if as_json else listing)
+
+
+@app.command()
 def compile(
     source: options.Source,
     out: options.Out = None,
     as_json: options.Json = False,
     starts: options.Starts = None,
     settings: options.Settings = None,
+    hardware: options.Hardware = "ideal",
+    seed: options.Seed = 0,
+    board: options.Board = None,
     time_scale: options.TimeScale = None,
     graph: Annotated[bool, typer.Option("--graph", help="Also print the block graph.")] = False,
 ) -> None:
     """Write the netlist. Needs no ngspice."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale, seed=seed, board=board)
     files = analog.save(circuit, options.folder_for(out, problem))
     record = circuit.to_dict()
     lines = [f"{problem.name}: compiled.", *output.circuit_lines(record), *[str(circuit.graph)] * graph]
@@ -71,13 +88,16 @@ def simulate(
     as_json: options.Json = False,
     starts: options.Starts = None,
     settings: options.Settings = None,
+    hardware: options.Hardware = "ideal",
+    seed: options.Seed = 0,
+    board: options.Board = None,
     accuracy: options.Accuracy = None,
     time_scale: options.TimeScale = None,
     time_limit: options.TimeLimit = 300.0,
 ) -> None:
     """Compile, run ngspice, check against SciPy, and report."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale, seed=seed, board=board)
     result = analog.simulate(circuit, accuracy=accuracy, time_limit=time_limit)
     files = analog.save(result, options.folder_for(out, problem))
     record = result.to_dict()

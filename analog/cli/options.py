@@ -26,6 +26,11 @@ Settings = Annotated[
 Accuracy = Annotated[
     float | None, typer.Option(metavar="E", help="The error that is good enough, as a part of each range.")
 ]
+Hardware = Annotated[
+    str, typer.Option(metavar="PARTS", help="ideal, standard, precision, or a profile or design file.")
+]
+Seed = Annotated[int, typer.Option(metavar="S", help="Which series of random boards.")]
+Board = Annotated[int | None, typer.Option(metavar="K", help="Board K of the seed, not nominal parts.")]
 TimeScale = Annotated[float | None, typer.Option(metavar="K", help="Flow time per second of circuit time.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="How long one ngspice run may take.")]
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from analog.quantities import engineering
+
 Record = Mapping[str, Any]
 _MOST_VARIABLES = 12
 
@@ -49,12 +51,26 @@ def circuit_lines(record: Record) -> list[str]:
     blocks = ", ".join(
         f"{count} {kind}{'s' * (count > 1)}" for kind, count in record["blocks"].items() if count
     )
-    return [row("blocks", blocks), row("projection", record["method"]["projection"])]
+    lines = [row("blocks", blocks), row("projection", record["method"]["projection"])]
+    if "parts" in record:
+        board = "nominal" if record["board"] is None else f"board {record['board']} of seed {record['seed']}"
+        energy = f", {engineering(record['energy_j'], 'J')} a solution" if record.get("energy_j") else ""
+        lines += [
+            row(
+                "parts",
+                f"{record['part_count']} {record['hardware']} ({board}), about {record['cost_usd']:,.0f} USD",
+            ),
+            row("power", engineering(record["power_w"], "W") + energy),
+            row("random boards", f"predicted to be off by {figure(record['predicted_error'], 2)}"),
+        ]
+        lines += [
+            row("approximated", f"{each['term']}, to {figure(each['error'], 2)}")
+            for each in sorted(record["approximations"], key=lambda each: -each["error"])[:3]
+        ]
+    return lines + [f"Warning: {warning}" for warning in record.get("warnings", ())]
 
 
 def simulation_lines(record: Record) -> list[str]:
-    from analog.quantities import engineering
-
     lines = [f"{record['name']}: {record['status']}. {record['message']}"]
     if record["x"]:
         reference, error = record["reference"], record["error"]

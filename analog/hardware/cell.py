@@ -6,7 +6,7 @@ and the noise prediction read the expressions, whose symbols are nets, part erro
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from analog.hardware import eseries
 from analog.hardware.figures import ActiveChip, Device
@@ -16,13 +16,21 @@ from analog.problem.expression import ONE, ZERO, Expr, Operand, apply, as_expr, 
 GROUND = "0"
 ROOM = 298.15  # kelvins; where the datasheets' figures hold
 BOLTZMANN = 1.380649e-23
-THERMAL_VOLTAGE = BOLTZMANN * ROOM / 1.602176634e-19
+CHARGE = 1.602176634e-19
+THERMAL_VOLTAGE = BOLTZMANN * ROOM / CHARGE
 WARMING = symbol("#warming")  # kelvins above ROOM
 SUPPLY = symbol("#supply")
 
 
 def volts(net: str) -> Expr:
     return ZERO if net == GROUND else symbol(net)
+
+
+class Feed(NamedTuple):
+    """A net, and the positive weight with which a cell reads it."""
+
+    weight: float
+    net: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +68,7 @@ class Noise:
 @dataclass(frozen=True, eq=False)
 class Cell:
     net: str  # its output
+    block: str  # that it computes, or helps to
     kind: str
     term: str
     parts: tuple[Part, ...]
@@ -98,6 +107,7 @@ class Draft:
     net: str
     term: str
     profile: Profile
+    block: str
     parts: list[Part] = field(default_factory=list)
     noises: list[Noise] = field(default_factory=list)
 
@@ -143,6 +153,7 @@ class Draft:
     def finish(self, kind: str, output: Expr, lag: Operand, driver: ActiveChip | None, **more: Expr) -> Cell:
         return Cell(
             self.net,
+            self.block,
             kind,
             self.term,
             tuple(self.parts),

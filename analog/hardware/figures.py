@@ -174,6 +174,7 @@ class Multiplier(ActiveChip):
     scale_drift: RelativeSpread
     offset_drift: Spread
     supply_rejection: RelativeSpread
+    input_bias: Spread
     input_resistance: Annotated[Figure, Field(ge=1e4)]
 
     def errors(self) -> dict[str, Error]:
@@ -184,6 +185,7 @@ class Multiplier(ActiveChip):
             "output_offset": Error(self.output_offset, self.offset_drift),
             "x_nonlinearity": Error(self.x_nonlinearity),
             "y_nonlinearity": Error(self.y_nonlinearity),
+            "input_bias": Error(self.input_bias),
         }
 
 

@@ -64,6 +64,12 @@ class Profile(Table):
         return self.zener.voltage + 0.45  # and the other diode's forward drop, at some tens of microamperes
 
 
+def bundled_text(name: str) -> str:
+    if name not in BUNDLED:
+        raise InputError(f"No bundled profile is named {name!r}.{suggest(name, BUNDLED)}")
+    return (FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+
+
 def find_file(source: str | os.PathLike[str], folder: Path = Path()) -> Path:
     name = os.fspath(source)
     if name in BUNDLED and not (folder / name).is_file():

@@ -273,7 +273,7 @@ def describe(root: Expr, names: Mapping[Expr, str] | None = None, depth: int = 3
         return "…"
     if root.op == "sum":
         terms = [
-            f"{weight:.4g}*{operand(arg)}".removeprefix("1*").replace("-1*", "-", weight == -1)
+            {"1": "", "-1": "-"}.get(f"{weight:.4g}", f"{weight:.4g}*") + operand(arg)
             for weight, arg in zip(root.weights[:4], root.args, strict=False)
         ]
         terms += ["…"] * (len(root.args) > 4) + [f"{root.number:.4g}"] * (root.number != 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -29,32 +29,82 @@ _ARRAY_FUNCTIONS: dict[str, Callable[..., Array]] = {
     "limit": lambda values: np.clip(values, -1.0, 1.0),
     "step": lambda values: (values > 0).astype(float),
 }
+# Each takes the argument x and the function's value y.
+_SLOPES: dict[str, Callable[[Array, Array], Array]] = {
+    "sqrt": lambda x, y: 0.5 / y,
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "sin": lambda x, y: np.cos(x),
+    "cos": lambda x, y: -np.sin(x),
+    "tan": lambda x, y: 1 + y * y,
+    "tanh": lambda x, y: 1 - y * y,
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "rectify": lambda x, y: 1.0 * (x > 0),
+    "limit": lambda x, y: 1.0 * (abs(x) < 1),
+    "step": lambda x, y: 0 * x,
+}
 # Below this many nodes a plain loop over one point beats NumPy's cost per call.
 _SMALL = 400
 
 
 class Program:
-    """Evaluates `outputs` at one point, or at many given as the columns of a matrix."""
+    """Evaluates `outputs` at one point, or at many given as the columns of a matrix.
 
-    def __init__(self, outputs: Sequence[Expr], inputs: Sequence[Expr]) -> None:
-        given = set(inputs)
+    `definitions` give symbols their values, each from the inputs and the definitions before it.
+    """
+
+    def __init__(
+        self, outputs: Sequence[Expr], inputs: Sequence[Expr], definitions: Mapping[Expr, Expr] | None = None
+    ) -> None:
+        definitions = definitions or {}
+        given = {*inputs, *definitions}
         self._inputs = len(inputs)
-        self._nodes = [node for node in walk(outputs) if node not in given]
+        self._nodes = [node for node in walk([*definitions.values(), *outputs]) if node not in given]
         if unknown := [node.name for node in self._nodes if node.op == "symbol"]:
             raise KeyError(f"no input for {unknown[0]}")
         self._slot = {node: slot for slot, node in enumerate([*inputs, *self._nodes])}
+        self._size = self._inputs + len(self._nodes)
+        for name, node in definitions.items():
+            self._slot[name] = self._slot[node]
         self._outputs = np.array([self._slot[node] for node in outputs], dtype=np.intp)
 
     def __call__(self, values: ArrayLike) -> Array:
         values = np.asarray(values, dtype=float)
         if values.ndim == 2:
-            return self._many(values)
+            return self._many(values)[self._outputs]
         if len(self._nodes) < _SMALL:
             try:
                 return self._one(values.tolist())
             except (ArithmeticError, ValueError):
                 pass  # NumPy gives nan where `math` raises
-        return self._many(values[:, None])[:, 0]
+        return self._many(values[:, None])[self._outputs, 0]
+
+    def jacobian(self, point: ArrayLike) -> sparse.csr_array:
+        """Outputs by inputs, with zero where a slope is undefined. It costs one sparse product a level."""
+        values = self._many(np.asarray(point, dtype=float)[:, None])[:, 0]
+        entries: list[tuple[Any, Any, Array]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        with np.errstate(all="ignore"):
+            for op, targets, numbers, operands in self._layers:
+                if op == "sum":
+                    weights = operands.tocoo()
+                    entries.append((targets[weights.row], weights.col, weights.data))
+                    continue
+                x, y = values[operands], values[targets]
+                if op in ("mul", "div"):
+                    slopes = [x[1], x[0]] if op == "mul" else [1 / x[1], -y / x[1]]
+                elif op == "pow":
+                    slopes = [numbers[:, 0] * x[0] ** (numbers[:, 0] - 1)]
+                else:
+                    slopes = [_SLOPES[op](x[0], y)]
+                entries += [(targets, *pair) for pair in zip(operands, slopes, strict=True)]
+        rows, columns, data = map(np.concatenate, zip(*entries, strict=True))
+        data = np.nan_to_num(data, posinf=0.0, neginf=0.0)
+        step = sparse.csr_array((data, (rows, columns)), shape=(self._size, self._size))
+        reach = sparse.eye_array(self._size, format="csr")[self._outputs]
+        total = reach[:, : self._inputs]
+        while (reach := reach @ step).nnz:
+            total = total + reach[:, : self._inputs]
+        return total
 
     @cached_property
     def _steps(self) -> list[tuple[str, float, Any]]:
@@ -86,11 +136,12 @@ class Program:
     @cached_property
     def _layers(self) -> list[tuple[str, NDArray[np.intp], Array, Any]]:
         """Nodes of equal depth and operation, each group computed by one array operation."""
-        depth: dict[Expr, int] = {}
+        depth = [0] * self._size
         groups: dict[tuple[int, str], list[Expr]] = defaultdict(list)
         for node in self._nodes:
-            depth[node] = 1 + max((depth.get(arg, 0) for arg in node.args), default=0)
-            groups[depth[node], "sum" if node.is_constant else node.op].append(node)
+            level = 1 + max((depth[self._slot[arg]] for arg in node.args), default=0)
+            depth[self._slot[node]] = level
+            groups[level, "sum" if node.is_constant else node.op].append(node)
         layers = []
         for (_, op), nodes in sorted(groups.items()):
             slots = np.array([self._slot[arg] for node in nodes for arg in node.args], dtype=np.intp)
@@ -98,7 +149,7 @@ class Program:
             if op == "sum":
                 weights = np.array([weight for node in nodes for weight in node.weights], dtype=float)
                 starts = np.cumsum([0, *(len(node.args) for node in nodes)])
-                operands = sparse.csr_array((weights, slots, starts), shape=(len(nodes), len(self._slot)))
+                operands = sparse.csr_array((weights, slots, starts), shape=(len(nodes), self._size))
             else:
                 operands = slots.reshape(len(nodes), -1).T
             targets = np.array([self._slot[node] for node in nodes])
@@ -106,7 +157,7 @@ class Program:
         return layers
 
     def _many(self, inputs: Array) -> Array:
-        values = np.empty((len(self._slot), inputs.shape[1]))
+        values = np.empty((self._size, inputs.shape[1]))
         values[: self._inputs] = inputs
         with np.errstate(all="ignore"):
             for op, targets, numbers, operands in self._layers:
@@ -116,4 +167,4 @@ class Program:
                     values[targets] = np.power(values[operands[0]], numbers)
                 else:
                     values[targets] = _ARRAY_FUNCTIONS[op](*values[operands])
-        return values[self._outputs]
+        return values

@@ -31,6 +31,10 @@ class Circuit:
         return self.flow.functions.problem
 
     @property
+    def hardware(self) -> str:
+        return "ideal"
+
+    @property
     def driven_until(self) -> float:
         """When the last input stops changing, in seconds."""
         return max(
@@ -99,7 +103,7 @@ class Circuit:
             {
                 "format": FORMAT,
                 "name": self.problem.name,
-                "hardware": "ideal",
+                "hardware": self.hardware,
                 "blocks": self.graph.counts(),
                 "outputs": self.outputs,
                 "inputs": self.inputs,

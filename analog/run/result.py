@@ -77,6 +77,7 @@ class Result:
     accuracy: float
     measurement: Measurement | None  # None if ngspice produced nothing
     tracking: Tracking | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -116,6 +117,9 @@ class Result:
             "settling_time_s": seen and seen.settling_time(self.accuracy),
             "certificate": self._certificate(seen.certificate if seen else None),
         }
+        if "power_w" in compiled:
+            busy = seen and compiled["reset_time_s"] + found["settling_time_s"]
+            found |= {"energy_j": busy and busy * compiled["power_w"], "warnings": self.warnings}
         if self.tracking:
             found["tracking"] = {"max": self.tracking.worst, "rms": self.tracking.rms}
         return plain(found | compiled)

@@ -2,41 +2,77 @@
 
 import numpy as np
 
+from analog.errors import InputError
 from analog.problem.model import Problem
 from analog.run.circuit import Circuit
-from analog.run.compiler import compile, require_positive
+from analog.run.compiler import Hardware, compile, require_positive
+from analog.run.real_circuit import RealCircuit
+from analog.run.real_verdict import judge_board, judge_board_failure, warnings
 from analog.run.result import Measurement, Result
 from analog.run.tracking import driven_reference, track
 from analog.run.verdict import judge, judge_failure
 from analog.spice.ngspice import TIME_LIMIT, Run, find_ngspice, run_ngspice
 
 IDEAL_ACCURACY = 1e-4
+REAL_ACCURACY = 1e-2
 
 
 def simulate(
-    subject: Problem | Circuit, *, accuracy: float | None = None, time_limit: float = TIME_LIMIT
+    subject: Problem | Circuit,
+    *,
+    hardware: Hardware | None = None,
+    seed: int = 0,
+    board: int | None = None,
+    accuracy: float | None = None,
+    time_limit: float = TIME_LIMIT,
 ) -> Result:
-    """A problem is compiled first. `time_limit` is for ngspice, in seconds."""
+    """A problem is compiled first, as by `analog.compile`. `time_limit` is for ngspice, in seconds."""
     require_positive("--accuracy", accuracy)
     require_positive("--time-limit", time_limit)
     find_ngspice()
-    circuit = subject if isinstance(subject, Circuit) else compile(subject)
-    return assess(circuit, run_ngspice(circuit.netlist, time_limit), accuracy or IDEAL_ACCURACY)
+    if isinstance(subject, Problem):
+        circuit = compile(subject, hardware=hardware or "ideal", seed=seed, board=board)
+    elif hardware is not None:
+        raise InputError("This circuit is already compiled. Give `hardware` to analog.compile.")
+    elif board is None:
+        circuit = subject
+    elif isinstance(subject, RealCircuit):
+        circuit = subject.with_board(board, seed)
+    else:
+        raise InputError('`board` needs real parts. Compile with hardware="standard".')
+    usual = REAL_ACCURACY if isinstance(circuit, RealCircuit) else IDEAL_ACCURACY
+    return assess(circuit, run_ngspice(circuit.netlist, time_limit), accuracy or usual)
 
 
 def assess(circuit: Circuit, run: Run, accuracy: float) -> Result:
-    seen = _measure(circuit, run)
+    seen, tracking = _measure(circuit, run), None
     if run.failure or seen is None or seen.times[-1] < 0.999 * circuit.duration:
         failure = run.failure or "ngspice did not give every output to the end of the run"
-        return Result(*judge_failure(circuit.flow, failure), circuit, accuracy, seen)
-    tracking = track(circuit, seen.reference, seen.times, seen.values) if circuit.driven_until else None
-    return Result(*judge(seen, accuracy), circuit, accuracy, seen, tracking)
+        if isinstance(circuit, RealCircuit):
+            verdict = judge_board_failure(circuit, seen, failure, accuracy)
+        else:
+            verdict = judge_failure(circuit.flow, failure)
+    else:
+        tracking = track(circuit, seen.reference, seen.times, seen.values) if circuit.driven_until else None
+        verdict = (
+            judge_board(circuit, seen, accuracy)
+            if isinstance(circuit, RealCircuit)
+            else judge(seen, accuracy)
+        )
+    notes = warnings(circuit, seen, accuracy) if isinstance(circuit, RealCircuit) else []
+    return Result(
+        *verdict, circuit, accuracy, seen, tracking, tuple(n for n in notes if n not in verdict.message)
+    )
 
 
 def _measure(circuit: Circuit, run: Run) -> Measurement | None:
     graph = circuit.graph
     if run.waveforms is None or not run.waveforms.volts.keys() >= set(graph.outputs):
         return None
-    volts = {name: run.waveforms.volts[name] for name in graph.blocks if name in run.waveforms.volts}
+    times = run.waveforms.times - (circuit.reset_time if isinstance(circuit, RealCircuit) else 0.0)
+    running = times >= -1e-12
+    if not running.any():
+        return None
+    volts = {net: row[running] for net, row in run.waveforms.volts.items() if net != "time"}
     values = np.array([volts[name] * graph.blocks[name].unit for name in graph.outputs])
-    return Measurement(circuit, driven_reference(circuit), run.waveforms.times, values, volts)
+    return Measurement(circuit, driven_reference(circuit), np.maximum(times[running], 0.0), values, volts)

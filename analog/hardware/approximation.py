@@ -1,0 +1,137 @@
+"""Functions that no part computes, rewritten as ones that parts do, over the range that they will see."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from analog.graph.lowering import DELTA, Equations
+from analog.hardware.transistors import WIDEST_EXPONENT
+from analog.problem.expression import (
+    ONE,
+    Expr,
+    apply,
+    describe,
+    rebuild,
+    split_factor,
+    symbol,
+    walk,
+    weighted_sum,
+)
+from analog.problem.program import Array, Program
+
+_TOLERANCE = 3e-4  # of the function's largest value: a tenth of a good multiplier's own error
+_HIGHEST_DEGREE = {"sin": 16, "cos": 16, "tan": 8, "tanh": 8, "atan": 8}
+_MARGIN = 0.05
+_NUMPY: dict[str, Callable[[Array], Array]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "atan": np.arctan,
+}
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """`error` is the largest over the argument's range, relative to the function's largest value there."""
+
+    term: str
+    low: float
+    high: float
+    error: float
+
+
+def approximate(equations: Equations, points: Array) -> tuple[Equations, list[Approximation]]:
+    """`points` has the states and then the inputs, with one column for each place that the loop may visit."""
+    nodes = [node for node in walk(equations.roots) if _needs_parts(node)]
+    values = Program([node.args[0] for node in nodes], [*equations.states, *equations.inputs])(points)
+    spans = {
+        node: (float(row[finite].min()), float(row[finite].max()))
+        for node, row in zip(nodes, values, strict=True)
+        if (finite := np.isfinite(row)).any()
+    }
+    found: list[Approximation] = []
+
+    def rule(node: Expr, args: Sequence[Expr]) -> Expr:
+        if not _needs_parts(node):
+            return rebuild(node, args)
+        low, high = spans.get(node, (0.5, 1.0))
+        if node.op == "exp":
+            is_delta = equations.terms.get(node, "").startswith(DELTA)
+            return _exponential(args[0], low, 0.0 if is_delta else high)
+        if node.op in ("log", "pow"):
+            high = max(high, 1e-100)
+            low = max(low, 1e-6 * high)
+            logarithm = _logarithm(args[0], low, high)
+            if node.op == "log":
+                return logarithm
+            # Towards zero the logarithm saturates, which leaves the power as good as zero.
+            least = math.log(low) - WIDEST_EXPONENT * (low <= 1e-6 * high)
+            return _exponential(node.number * logarithm, node.number * least, node.number * math.log(high))
+        margin = _MARGIN * (high - low) + 1e-3 * max(-low, high, 1e-9)
+        low, high = low - margin, high + margin
+        found.append(Approximation(describe(node, equations.terms), low, high, _error(node.op, low, high)))
+        return _from_products(node.op, args[0], low, high)
+
+    return equations.rewritten(rule), found
+
+
+def _needs_parts(node: Expr) -> bool:
+    return node.op in ("exp", "log", *_NUMPY) or (node.op == "pow" and not (2 * node.number).is_integer())
+
+
+def _exponential(argument: Expr, low: float, high: float) -> Expr:
+    """A limiter keeps the transistors' base within reach; what it cuts off is below 2e-8 of the peak."""
+    high = min(max(high, -300), 300)
+    if max(high - low, abs(high), abs(low)) <= WIDEST_EXPONENT and len(split_factor(argument)[1].args) < 13:
+        return apply("exp", argument)
+    limited = WIDEST_EXPONENT * apply("limit", (argument - high) / WIDEST_EXPONENT)
+    return math.exp(high) * apply("exp", limited)
+
+
+def _logarithm(argument: Expr, low: float, high: float) -> Expr:
+    centre = max(math.sqrt(low * high), high / 4)
+    return apply("log", argument / centre) + math.log(centre)
+
+
+def _from_products(function: str, u: Expr, low: float, high: float, tolerance: float = _TOLERANCE) -> Expr:
+    """A Chebyshev series, or an identity that halves the range where that would be too long."""
+    series = Chebyshev.interpolate(_NUMPY[function], 48, (low, high)).coef
+    tails = np.cumsum(abs(series[::-1]))[::-1]
+    degree = max(int((tails > tolerance * abs(series).max()).sum()) - 1, 1)
+    if degree <= _HIGHEST_DEGREE[function] or tolerance < 1e-9:
+        series = series[: min(degree, 24) + 1]
+        terms = zip(series, _chebyshev((2 * u - (high + low)) / (high - low), len(series)), strict=True)
+        return weighted_sum(term for term in terms if abs(term[0]) > 1e-9 * abs(series).max())
+
+    def halved(other: str) -> Expr:
+        return _from_products(other, u / 2, low / 2, high / 2, tolerance / 2)
+
+    if function == "tan":
+        return _from_products("sin", u, low, high, tolerance / 4) / _from_products(
+            "cos", u, low, high, tolerance / 4
+        )
+    if function == "tanh":
+        return 2 * halved("tanh") / (1 + halved("tanh") ** 2)
+    if function == "atan":
+        ends = [end / (1 + math.hypot(1, end)) for end in (low, high)]
+        return 2 * _from_products("atan", u / (1 + apply("sqrt", 1 + u * u)), ends[0], ends[1], tolerance)
+    return 2 * halved("sin") * halved("cos") if function == "sin" else 2 * halved("cos") ** 2 - 1
+
+
+def _chebyshev(t: Expr, count: int) -> list[Expr]:
+    """Each polynomial takes one multiplier, stays within ±1, and lies few multipliers deep."""
+    table = [ONE, t]
+    for k in range(2, count):
+        table.append(2 * (table[k // 2] * table[k - k // 2]) - table[k % 2])
+    return table
+
+
+def _error(function: str, low: float, high: float) -> float:
+    u, grid = symbol("u"), np.linspace(low, high, 1001)
+    exact = _NUMPY[function](grid)
+    built = Program([_from_products(function, u, low, high)], [u])(grid[None])[0]
+    return float(abs(built - exact).max() / abs(exact).max())

@@ -1,0 +1,77 @@
+"""The summing junction that most cells share: resistors into an amplifier's inverting input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analog.hardware import eseries
+from analog.hardware.cell import Branch, Draft, Feed, Noise, Part, time_constant, volts
+from analog.problem.expression import ONE, Expr, total
+from analog.problem.program import Array
+
+LEAST_INPUT_OHMS = 2e4  # half a milliampere at full scale
+MOST_GAIN = eseries.MOST_OHMS / LEAST_INPUT_OHMS
+
+
+@dataclass(frozen=True)
+class Junction:
+    amplifier: Part
+    current: Expr  # what the feedback must carry away, with the amplifier's errors
+    load: float  # the conductance of every branch, the feedback's included
+    feedback: Branch | None
+
+    @property
+    def leak(self) -> float:
+        """The amplifier's finite gain acts as this much more feedback conductance."""
+        return self.load / self.amplifier.device.gain
+
+    @property
+    def capacitance(self) -> float:
+        """Its finite bandwidth acts as this much feedback capacitance."""
+        return self.load * time_constant(self.amplifier.device)
+
+    def inverted(self) -> tuple[Expr, float]:
+        """The voltage that balances the junction through the feedback resistor, and its lag."""
+        assert self.feedback
+        ohms = ONE / (self.feedback.transfer + self.leak)
+        return -self.current * ohms, self.capacitance / self.feedback.load
+
+
+def junction(
+    draft: Draft,
+    feeds: Sequence[Feed],
+    ohms: float,
+    drives: str,
+    fed_back: str | None = None,
+    *,
+    role: str = "a",
+    through_switch: bool = False,
+) -> Junction:
+    """A feed of weight one has `ohms`, and so has the feedback from the net `fed_back`."""
+    minus = draft.inner(f"{role}j")
+    meeting = draft.inner("sum") if through_switch else minus
+    amplifier = draft.amplifier(role, minus, drives)
+    branches = [
+        draft.branch(f"{role}{k}", feed.net, meeting, ohms / feed.weight) for k, feed in enumerate(feeds, 1)
+    ]
+    currents = [branch.transfer * volts(feed.net) for branch, feed in zip(branches, feeds, strict=True)]
+    feedback = draft.branch(f"{role}f", fed_back, minus, ohms) if fed_back else None
+    branches += [feedback] if feedback else []
+    bias, load = amplifier.error("bias"), sum(branch.load for branch in branches)
+    draft.noises += [Noise(part, bias, density) for branch in branches for part, density in branch.noises]
+    errors = load * amplifier.error("offset") + bias
+    return Junction(amplifier, total([*currents, -errors]), load, feedback)
+
+
+def feedback_ohms(draft: Draft, feeds: Sequence[Feed]) -> float:
+    """The value that needs the fewest resistors, and then the one nearest to 100 kΩ."""
+    least = min(LEAST_INPUT_OHMS * max([1.0, *(feed.weight for feed in feeds)]), eseries.MOST_OHMS)
+    values = eseries.resistances(draft.profile.resistor.series)
+    return cheapest(draft, feeds, values[(values >= least) & (values <= 5 * least)], 1e5)
+
+
+def cheapest(draft: Draft, feeds: Sequence[Feed], choices: Array, preferred: float) -> float:
+    ohms = choices[:, None] / [feed.weight for feed in feeds]
+    counts = np.where(ohms > 2 * eseries.MOST_OHMS, 5, 2 - eseries.is_single(ohms, draft.profile.resistor))
+    return float(choices[np.argmin(counts.sum(axis=1) + 0.01 * abs(np.log(choices / preferred)))])

@@ -1,0 +1,59 @@
+"""How much faster than it is a circuit may run, given its parts' bandwidths and slew rates."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analog.hardware.schematic import Schematic
+from analog.problem.program import Array
+
+# A loop of rate λ with a delay τ is critically damped at λτ = 1/e, and unstable at π/2.
+_RATE_TIMES_LAG = 0.3
+_SLEW_USED = 0.5
+_KEPT_DAMPING = 0.6
+_MOST_LINEARISED = 16
+
+
+def greatest_speed_up(schematic: Schematic, paths: Sequence[tuple[Array, Array]]) -> float:
+    """Each of `paths` has the states along a run that ends at rest, one column each, and its given values."""
+    limit = min(_by_slew(schematic, states, given) for states, given in paths)
+    each = max(_MOST_LINEARISED // len(paths), 2)
+    for states, given in paths:
+        for column in np.unique(np.linspace(0, states.shape[1] - 1, each).astype(int)):
+            state = states[:, column]
+            lags = np.nan_to_num(schematic.lags(np.concatenate([state, given])), posinf=0.0)
+            rates, delays = schematic.network.linearise(state, given).reduced(lags)
+            if not (np.isfinite(rates).all() and np.isfinite(delays).all()):
+                continue
+            limit = min(limit, _RATE_TIMES_LAG / (abs(np.linalg.eigvals(delays)).max() + 1e-300))
+            if column == states.shape[1] - 1 and math.isfinite(limit):
+                limit = _keeping_damping(rates, delays, limit)
+    return limit
+
+
+def _by_slew(schematic: Schematic, states: Array, given: Array) -> float:
+    columns = np.repeat(given[:, None], states.shape[1], axis=1)
+    values, rates = schematic.network.evaluate(states, columns)
+    instant = 1e-4 / np.maximum(abs(rates).max(axis=0), 1e-30)
+    with np.errstate(invalid="ignore"):
+        moved = schematic.network.evaluate(states + instant * rates, columns)[0]
+        speeds = np.nan_to_num(abs(moved - values) / instant, posinf=0.0).max(axis=1)
+    slews = np.array([cell.driver.slew if cell.driver else np.inf for cell in schematic.by_row])
+    return float((_SLEW_USED * slews / (speeds + 1e-30)).min())
+
+
+def _keeping_damping(rates: Array, delays: Array, limit: float) -> float:
+    """A pair of poles that rings by itself loses its damping to much less lag than a real pole."""
+
+    def least_damping(speed_up: float) -> float:
+        poles = np.linalg.eigvals(np.linalg.solve(np.eye(len(rates)) + speed_up * delays, rates))
+        ringing = poles[abs(poles.imag) > 1e-4 * abs(poles).max()]
+        return float((-ringing.real / abs(ringing)).min(initial=0.7))
+
+    wanted = _KEPT_DAMPING * least_damping(0.0)
+    for _ in range(8):
+        if wanted <= 0 or least_damping(limit) >= wanted:
+            break
+        limit /= 1.5
+    return limit

@@ -1,0 +1,139 @@
+"""A compiled problem on real parts, and one board of it."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analog.errors import InputError
+from analog.files import plain
+from analog.graph.scaling import round_up, visited
+from analog.hardware.boards import draw_board
+from analog.hardware.cell import GROUND
+from analog.hardware.packaging import Assembly, assemble
+from analog.hardware.schematic import Board, Schematic
+from analog.hardware.synthesis import Synthesis
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.spice.deck import Transient
+from analog.spice.real import Bench, real_netlist
+
+_LEAST_RESET = 3e-5  # seconds; enough for an amplifier to slew across its range
+_LARGEST_NUMBER = 2**63 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class RealCircuit(Circuit):
+    """Its parts are nominal unless it has a `board_number`."""
+
+    synthesis: Synthesis
+    seed: int = 0
+    board_number: int | None = None
+
+    def with_board(self, board: int | None, seed: int = 0) -> "RealCircuit":
+        """Board K of seed S, which is trial K of a study with that seed."""
+        for option, value in (("--seed", seed), ("--board", board or 0)):
+            if not isinstance(value, int | np.integer) or not 0 <= value <= _LARGEST_NUMBER:
+                raise InputError(f"{option} must be a whole number from 0 to 2^63 − 1, not {value}.")
+        return replace(self, seed=seed, board_number=board)
+
+    @property
+    def schematic(self) -> Schematic:
+        return self.synthesis.schematic
+
+    @property
+    def hardware(self) -> str:
+        return self.schematic.profile.name
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        return assemble(self.schematic)
+
+    @cached_property
+    def board(self) -> Board:
+        if self.board_number is None:
+            return self.schematic.nominal
+        return draw_board(self.schematic, self.seed, self.board_number)
+
+    def in_volts(self, state: Array) -> Array:
+        return state / [block.unit for block in self.graph.integrators]
+
+    @cached_property
+    def ports(self) -> Array:
+        """The volts that the board is given at the start, in the order of the schematic's ports."""
+        inputs = self.flow.functions.inputs / [block.unit for block in self.graph.inputs]
+        return np.concatenate([inputs, -self.in_volts(self.flow.run.states[:, 0])])
+
+    def _operating_point(self, state: Array) -> Array:
+        return np.concatenate(
+            [self.in_volts(state), self.schematic.given(self.ports, self.schematic.nominal)]
+        )
+
+    @cached_property
+    def reset_time(self) -> float:
+        """Long enough for the slowest cell to follow the start. Times in results count from its end."""
+        lags = self.schematic.lags(self._operating_point(self.flow.run.states[:, 0]))
+        return round_up(_LEAST_RESET + 10 * float(np.nan_to_num(lags, posinf=0.0).max()))
+
+    @cached_property
+    def netlist(self) -> str:
+        return real_netlist(self.schematic, self.assembly, self.board, self.bench(self.board))
+
+    def bench(self, board: Board) -> Bench:
+        schematic, count = self.schematic, len(self.graph.inputs)
+        start = self.in_volts(self.flow.run.states[:, 0])
+        volts = schematic.network.evaluate(start, schematic.given(self.ports, board))[0]
+        stop = self.reset_time + self.duration
+        return Bench(
+            inputs=list(zip(self.graph.inputs, self.problem.inputs, strict=True)),
+            held=dict(zip(schematic.ports[count:], self.ports[count:].tolist(), strict=True)),
+            initial=dict(zip(schematic.network.rows, np.nan_to_num(volts).round(6).tolist(), strict=True)),
+            reset_time=self.reset_time,
+            transient=Transient(stop, 1e-8, stop / 100),
+            saved=[*schematic.inputs, *schematic.network.rows],
+            notes=self._notes(),
+        )
+
+    def _notes(self) -> list[str]:
+        *notes, command = super()._notes()
+        which = "nominal" if self.board_number is None else f"board {self.board_number} of seed {self.seed}"
+        return [*notes, f"Parts: {self.hardware}, {which}", f"Reset ends at {self.reset_time:g} s", command]
+
+    @cached_property
+    def rest_volts(self) -> dict[str, float]:
+        """Of a nominal board where the reference rests."""
+        point = self._operating_point(visited(self.flow.run, self.synthesis.candidate.length, 1)[0][:, -1])
+        count, network = len(self.graph.integrators), self.schematic.network
+        volts = np.nan_to_num(network.evaluate(point[:count], point[count:])[0])
+        return dict(zip(network.rows, volts.tolist(), strict=True))
+
+    @cached_property
+    def power(self) -> float:
+        """In watts at rest: the chips' own supply current, and what their outputs drive into resistors."""
+        volts, supply = self.rest_volts, self.schematic.profile.supply.voltage
+        loads = sum(
+            abs(volts.get(net, 0.0)) / max(part.value, 1e4)
+            for part in self.schematic.parts
+            if part.kind == "resistor"
+            for net in part.nets
+            if net != GROUND
+        )
+        return supply * (2 * self.assembly.supply_current + loads)
+
+    def to_dict(self) -> dict[str, Any]:
+        candidate, assembly = self.synthesis.candidate, self.assembly
+        return super().to_dict() | plain(
+            {
+                "seed": self.seed,
+                "board": self.board_number,
+                "parts": assembly.counts(),
+                "part_count": len(assembly.packages),
+                "cost_usd": round(assembly.cost, 2),
+                "power_w": self.power,
+                "reset_time_s": self.reset_time,
+                "fastest_time_scale": self.synthesis.fastest_time_scale,
+                "predicted_error": candidate.amplitudes.error,
+                "approximations": [asdict(each) for each in candidate.approximations],
+            }
+        )

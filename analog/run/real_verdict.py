@@ -1,0 +1,166 @@
+"""The verdict on real parts: settled within the accuracy of a certified reference, or the block to blame."""
+
+import numpy as np
+
+from analog.hardware.cell import Cell
+from analog.problem.program import Array
+from analog.quantities import engineering
+from analog.run.real_circuit import RealCircuit
+from analog.run.result import Measurement
+from analog.run.verdict import Verdict, judge_ending, judge_point
+
+WATCHED = 0.1  # the last part of the run, in which a settled circuit stands still
+STILL = 0.2  # of the accuracy: how far it may move there
+_AT_RAIL = 0.05  # volts
+_LEAST_RINGING = 0.05  # volts from peak to peak
+_LATCHING = {"divider": "denominator", "logarithm": "argument"}
+_FAR = 0.1
+
+
+def judge_board(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Verdict:
+    """For a run that reached its end."""
+    if fault := judge_reference(circuit, seen):
+        return fault
+    late = slice(max(int(np.searchsorted(seen.times, (1 - WATCHED) * seen.times[-1])) - 1, 0), None)
+    drift = np.ptp(seen.values[:, late], axis=1) / circuit.flow.ranges
+    if fault := _oscillation(circuit, seen):
+        return fault
+    if seen.final_error <= accuracy and drift.max() <= STILL * accuracy:
+        return Verdict(
+            "converged", f"The circuit settled within {100 * accuracy:.3g}% of the reference's optimum."
+        )
+    if fault := _at_rail(circuit, seen, accuracy):
+        return fault
+    if drift.max() > STILL * accuracy:
+        name = circuit.problem.variables[np.argmax(drift)].name
+        return Verdict(
+            "not_settled",
+            f"{name} still moved by {drift.max():.2g} of its range in the last tenth of the run. "
+            + _cause(circuit, accuracy),
+        )
+    return Verdict(
+        "inaccurate",
+        f"The circuit settled {seen.final_error:.2g} of a range from the reference, and {accuracy:.2g} was "
+        f"asked for. {'It may have found another optimum. ' * (seen.final_error > _FAR)}"
+        + _cause(circuit, accuracy),
+    )
+
+
+def judge_board_failure(
+    circuit: RealCircuit, seen: Measurement | None, failure: str, accuracy: float
+) -> Verdict:
+    """For a run that ngspice did not finish: what the circuit was doing may say why."""
+    fault = judge_ending(circuit.flow, circuit.flow.run)
+    if seen and not fault:
+        fault = _oscillation(circuit, seen) or _at_rail(circuit, seen, accuracy)
+    if fault:
+        return Verdict(fault.status, f"{fault.message} Then {failure}.")
+    advice = "Raise --time-limit." if "time limit" in failure else _cause(circuit, accuracy)
+    return Verdict("simulator_failure", f"{failure}. {advice}")
+
+
+def judge_reference(circuit: RealCircuit, seen: Measurement | None = None) -> Verdict | None:
+    """Agreeing with a reference that is no optimum is worth nothing."""
+    flow = circuit.flow
+    run = seen.reference if seen else flow.run
+    return judge_ending(flow, run) or judge_point(
+        flow, flow.certify(run.end, run.inputs), run.end, run.inputs
+    )
+
+
+def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) -> list[str]:
+    """What a designer should know even of a run that converged."""
+    found = []
+    if seen and (cell := _first_at_rail(circuit, seen, slice(None))):
+        found.append(f"{_name(cell)} reached its rail on the way, so the path left the reference's.")
+    if circuit.synthesis.candidate.amplitudes.error > accuracy:
+        found.append(_dynamic_range(circuit))
+    if circuit.time_scale > circuit.synthesis.fastest_time_scale:
+        found.append(_too_fast(circuit))
+    return found
+
+
+def _name(cell: Cell) -> str:
+    return f"Block {cell.net}, the {cell.kind} that computes {cell.term},"
+
+
+def _railed(circuit: RealCircuit, cell: Cell, volts: Array) -> Array:
+    if cell.driver is None:
+        return np.zeros(len(volts), dtype=bool)
+    below, above = cell.driver.headroom
+    return (volts > circuit.board.supply - above - _AT_RAIL) | (
+        volts < below + _AT_RAIL - circuit.board.supply
+    )
+
+
+def _first_at_rail(circuit: RealCircuit, seen: Measurement, when: slice) -> Cell | None:
+    """Of the cells at a rail `when`, the one that got there first, which the others usually follow."""
+    railed = {cell: _railed(circuit, cell, seen.volts[cell.net]) for cell in circuit.schematic.cells}
+    return min(
+        (cell for cell in railed if railed[cell][when].any()), key=lambda c: railed[c].argmax(), default=None
+    )
+
+
+def _at_rail(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Verdict | None:
+    cell = _first_at_rail(circuit, seen, slice(-1, None))
+    if cell is None:
+        return None
+    stuck = f"{_name(cell)} is stuck at {seen.volts[cell.net][-1]:.3g} V"
+    if cell.kind in _LATCHING:
+        source = circuit.graph.blocks[cell.block].inputs[-1]
+        before, after = circuit.rest_volts.get(source, 1.0), seen.volts[source][-1]
+        if after * np.sign(before) < _AT_RAIL:
+            cause = f"its {_LATCHING[cell.kind]} {source} fell to {engineering(after, 'V')}"
+            return Verdict("latched", f"{stuck}: {cause}. {_cause(circuit, accuracy)}")
+    return Verdict("saturated", f"{stuck}. {_cause(circuit, accuracy)}")
+
+
+def _oscillation(circuit: RealCircuit, seen: Measurement) -> Verdict | None:
+    late = seen.times >= 0.7 * seen.times[-1]
+    swings = {}
+    for cell in circuit.schematic.cells:
+        volts = seen.volts[cell.net][late]
+        swing = np.ptp(volts[len(volts) // 2 :])
+        crossings = np.count_nonzero(np.diff(volts > (volts.max() + volts.min()) / 2))
+        if swing > _LEAST_RINGING and crossings >= 4:
+            swings[cell] = swing, crossings / (2 * 0.3 * seen.times[-1])
+    if not swings:
+        return None
+    cell = max(swings, key=lambda cell: swings[cell][0])
+    swing, hertz = swings[cell]
+    too_fast = circuit.time_scale > circuit.synthesis.fastest_time_scale
+    advice = _too_fast(circuit) if too_fast else f"Try --time-scale {circuit.time_scale / 4:.2g}."
+    return Verdict(
+        "oscillating",
+        f"{_name(cell)} swings by {swing:.2g} V at about {engineering(hertz, 'Hz', 2)}. {advice}",
+    )
+
+
+def _too_fast(circuit: RealCircuit) -> str:
+    return (
+        f"These parts can follow a --time-scale of about {circuit.synthesis.fastest_time_scale:.2g} at most."
+    )
+
+
+def _cause(circuit: RealCircuit, accuracy: float) -> str:
+    if circuit.time_scale > circuit.synthesis.fastest_time_scale:
+        return _too_fast(circuit)
+    if circuit.synthesis.candidate.amplitudes.error > accuracy:
+        return _dynamic_range(circuit)
+    return "Try a slower --time-scale, a nearer --start, or better parts."
+
+
+def _dynamic_range(circuit: RealCircuit) -> str:
+    amplitudes = circuit.synthesis.candidate.amplitudes
+    expected = f"random boards are predicted to be off by {amplitudes.error:.2g}"
+    if amplitudes.weakest_share < 0.2:
+        return f"The parts' gain errors limit this circuit: {expected}. Use better parts."
+    block = circuit.graph.blocks[amplitudes.weakest]
+    peak = amplitudes.peaks[block.name] / abs(block.unit)
+    rest = circuit.rest_volts.get(block.name)
+    ends = "" if rest is None else f" and rests at {engineering(abs(rest), 'V', 2)}"
+    return (
+        f"These parts cannot hold the problem's dynamic range: {expected}. Signal {block.name}, which is "
+        f"{block.term}, needs room for {peak:.2g} V{ends}, so offsets weigh on it. Start nearer to the "
+        "optimum, or use better parts."
+    )
