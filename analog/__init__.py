@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from analog.errors import AnalogError, InputError, MissingToolError
     from analog.problem import Problem, define, load
+    from analog.report.exporting import export
     from analog.report.saving import save
     from analog.run.circuit import Circuit
     from analog.run.compiler import compile
@@ -24,6 +25,7 @@ _HOMES = {
     "Solution": "run.solution",
     "compile": "run.compiler",
     "define": "problem",
+    "export": "report.exporting",
     "load": "problem",
     "save": "report.saving",
     "simulate": "run.simulation",
@@ -39,6 +41,7 @@ __all__ = [
     "Solution",
     "compile",
     "define",
+    "export",
     "load",
     "save",
     "simulate",

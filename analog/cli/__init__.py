@@ -12,10 +12,13 @@ from typing import NoReturn
 import typer
 
 from analog.cli.commands import app
+from analog.cli.export import export
 from analog.cli.output import print_failure
 from analog.errors import AnalogError, InputError
 
 _INTERRUPTED = 130
+
+app.command()(export)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from analog.hardware.cell import GROUND, Cell, Part
-from analog.hardware.figures import Chip, Component
+from analog.hardware.figures import Amplifier, Chip, Component, Device, Diode, Switch, Zener
 from analog.hardware.schematic import Schematic
 from analog.hardware.summing import OPERATE
 
 POSITIVE, NEGATIVE, LOGIC = "vpos", "vneg", "vlogic"  # the supplies' nets
 LOGIC_VOLTS = 5.0
 _COMMON_PINS = {"V+": POSITIVE, "V-": NEGATIVE, "VL": LOGIC, "GND": GROUND}
+# Every other kind is a U.
 _LETTERS = {"resistor": "R", "compensator": "R", "capacitor": "C", "diode": "D", "zener": "D", "pair": "Q"}
-_LETTERS |= {"decoupling": "C", "connector": "J", "trimmer": "RV"}
+_LETTERS |= {"decoupling": "C", "pull_down": "R", "connector": "J", "trimmer": "RV"}
+_PULL_DOWN_OHMS = 1e5
 _WIDEST_CONNECTOR = 40
 _PRICE_OF_A_PIN = 0.05
 
@@ -24,10 +26,19 @@ class Package:
 
     designator: str
     kind: str
-    device: Component
+    device: Device
     pins: tuple[str | None, ...]
     value: float = 0.0  # ohms or farads
     purpose: str = ""
+
+    @property
+    def letters(self) -> str:
+        return self.designator.rstrip("0123456789")
+
+    @property
+    def footprint(self) -> str:
+        """A module has none of its own, and plugs into a header."""
+        return self.device.footprint if isinstance(self.device, Component) else _header(len(self.pins))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,73 +63,91 @@ class Assembly:
 
 
 def assemble(schematic: Schematic) -> Assembly:
-    packer = _Packer()
+    packer, profile = _Packer(), schematic.profile
     for cell in schematic.cells:
         for part in cell.parts:
             packer.place(part, cell)
     packages = [shell.close() for shell in packer.shells]
-    decoupling = schematic.profile.decoupling
-    for chip in list(packages):
-        packages += [
-            Package(
-                packer.number("decoupling"),
-                "decoupling",
-                decoupling,
-                (rail, GROUND),
-                decoupling.capacitance,
-                f"at {chip.designator}",
-            )
-            for rail in (POSITIVE, NEGATIVE, LOGIC)
-            if rail in chip.pins
-        ]
-    for purpose, nets in _connections(schematic):
+    used = {net for package in packages for net in package.pins}
+
+    def add(kind: str, device: Device, pins: tuple[str, ...], value: float, purpose: str) -> None:
+        packages.append(Package(packer.number(kind), kind, device, pins, value, purpose))
+
+    for chip in [package for package in packages if package.letters == "U"]:
+        for rail in (POSITIVE, NEGATIVE, LOGIC):
+            if rail in chip.pins:
+                farads = profile.decoupling.capacitance
+                add("decoupling", profile.decoupling, (rail, GROUND), farads, f"at {chip.designator}")
+    # The switches' CMOS inputs must not float while nothing drives the connector.
+    add("pull_down", profile.resistor, (OPERATE, GROUND), _PULL_DOWN_OHMS, "holds the board in reset")
+    for purpose, nets in _connections(schematic, LOGIC in used):
         header = Component(
             part=f"{len(nets)}-pin header",
-            price=_PRICE_OF_A_PIN * len(nets),
-            footprint=f"Connector_PinHeader_2.54mm:PinHeader_1x{len(nets):02}_P2.54mm_Vertical",
+            price=round(_PRICE_OF_A_PIN * len(nets), 2),
+            footprint=_header(len(nets)),
         )
-        packages.append(Package(packer.number("connector"), "connector", header, nets, purpose=purpose))
+        add("connector", header, nets, 0.0, purpose)
     return Assembly(packages, packer.designators)
 
 
-def _connections(schematic: Schematic) -> Iterator[tuple[str, tuple[str, ...]]]:
-    yield "supplies and the operate input", (POSITIVE, GROUND, NEGATIVE, LOGIC, OPERATE)
+def _header(pins: int) -> str:
+    return f"Connector_PinHeader_2.54mm:PinHeader_1x{pins:02}_P2.54mm_Vertical"
+
+
+def _connections(schematic: Schematic, needs_logic: bool) -> Iterator[tuple[str, tuple[str, ...]]]:
+    yield "supplies", (POSITIVE, GROUND, NEGATIVE, *[LOGIC] * needs_logic)
+    yield "control", (OPERATE, GROUND)
     groups = {"outputs": schematic.outputs, "inputs": schematic.inputs, "start voltages": schematic.starts}
     for purpose, nets in groups.items():
         for first in range(0, len(nets), _WIDEST_CONNECTOR - 1):
             yield purpose, (*nets[first : first + _WIDEST_CONNECTOR - 1], GROUND)
 
 
+@dataclass(frozen=True)
+class _Section:
+    letter: str  # empty where the part is the whole package
+    roles: Sequence[str]  # of its pins, in the order of a part's nets
+    serves: float | None = None  # the only `Part.value` that fits
+
+
+def _sections(device: Device) -> list[_Section]:
+    if isinstance(device, Amplifier):
+        return [_Section(letter, [role + letter for role in device.roles[:3]]) for letter in device.sections]
+    if isinstance(device, Switch):
+        return [
+            _Section(letter, [f"S{k}", f"D{k}", f"IN{k}"], serves=float(k in (1, 4)))
+            for k, letter in enumerate("ABCD", 1)
+        ]
+    return [_Section("", getattr(device, "roles", ()))]
+
+
+@dataclass
 class _Shell:
-    """A package that is being filled. `nets` is by the role of each pin."""
+    """A package that is being filled."""
 
-    def __init__(self, designator: str, part: Part) -> None:
-        self.designator, self.part = designator, part
-        self.nets: dict[str, str] = {}
-        self.purposes: list[str] = []
-        self.free = list(
-            part.device.sections if part.kind == "amplifier" else "1234" if part.kind == "switch" else [""]
-        )
+    designator: str
+    first: Part
+    free: list[_Section]
+    nets: dict[str, str] = field(default_factory=dict)  # by the role of each pin
+    purposes: list[str] = field(default_factory=list)
 
-    def section_for(self, part: Part) -> str | None:
-        suits = {"switch": "14" if part.value else "23"}.get(part.kind, "ABCD")
-        return next((section for section in self.free if section in suits), None)
+    def section_for(self, part: Part) -> _Section | None:
+        return next((section for section in self.free if section.serves in (None, part.value)), None)
 
-    def fill(self, section: str, nets: Sequence[str]) -> None:
+    def fill(self, section: _Section, nets: Sequence[str]) -> None:
         self.free.remove(section)
-        roles = ("S", "D", "IN") if self.part.kind == "switch" else getattr(self.part.device, "roles", "123")
-        self.nets |= {role + section: net for role, net in zip(roles, nets, strict=False)}
+        self.nets |= zip(section.roles, nets, strict=False)  # a chip's roles end with its supplies
 
     def close(self) -> Package:
-        part, purpose = self.part, ", ".join(dict.fromkeys(self.purposes))
+        part, purpose = self.first, ", ".join(dict.fromkeys(self.purposes))
         for section in list(self.free):  # a spare amplifier follows ground, and a spare switch is grounded
-            spare = f"{self.designator}{section}_spare".lower()
-            self.fill(section, (GROUND, spare, spare) if part.kind == "amplifier" else (GROUND,) * 3)
+            spare = f"{self.designator}{section.letter}_spare".lower()
+            self.fill(section, (GROUND, *[spare if isinstance(part.device, Amplifier) else GROUND] * 2))
         if isinstance(part.device, Chip):
             pins = tuple((_COMMON_PINS | self.nets).get(role) for role in part.device.pins)
             return Package(self.designator, part.kind, part.device, pins, purpose=purpose)
         # Pin 1 of a diode's footprint is its cathode.
-        nets = part.nets[::-1] if part.kind in ("diode", "zener") else part.nets
+        nets = part.nets[::-1] if isinstance(part.device, Diode | Zener) else part.nets
         return Package(self.designator, part.kind, part.device, nets, part.value, purpose)
 
 
@@ -127,20 +156,28 @@ class _Packer:
         self.shells: list[_Shell] = []
         self.designators: dict[Part, str] = {}
         self.counters: Counter[str] = Counter()
-        self.open: dict[tuple[str, str], _Shell] = {}
+        self.unfilled: list[_Shell] = []
 
     def number(self, kind: str) -> str:
-        letter = _LETTERS.get(kind, "U")
-        self.counters[letter] += 1
-        return f"{letter}{self.counters[letter]}"
+        letters = _LETTERS.get(kind, "U")
+        self.counters[letters] += 1
+        return f"{letters}{self.counters[letters]}"
 
     def place(self, part: Part, cell: Cell) -> None:
-        shell = self.open.get((part.kind, part.device.part))
-        if shell is None or shell.section_for(part) is None:
-            shell = self.open[part.kind, part.device.part] = _Shell(self.number(part.kind), part)
-            self.shells.append(shell)
-        section = shell.section_for(part) or ""
+        shell, section = self._room_for(part)
         shell.fill(section, part.nets)
         shell.purposes.append(cell.net)
-        letter = "ABCD"[int(section) - 1] if section.isdigit() else section
-        self.designators[part] = shell.designator + letter
+        self.designators[part] = shell.designator + section.letter
+        if not shell.free:
+            self.unfilled = [other for other in self.unfilled if other is not shell]
+
+    def _room_for(self, part: Part) -> tuple[_Shell, _Section]:
+        for shell in self.unfilled:
+            if shell.first.device == part.device and (section := shell.section_for(part)):
+                return shell, section
+        shell = _Shell(self.number(part.kind), part, _sections(part.device))
+        self.shells.append(shell)
+        self.unfilled.append(shell)
+        section = shell.section_for(part)
+        assert section
+        return shell, section

@@ -5,6 +5,7 @@ from typing import Any
 
 from analog.report import simulation_tables as tables
 from analog.report.diagram import draw
+from analog.report.hardware_section import hardware_section
 from analog.report.page import Picture, picture, render
 from analog.report.path_plot import plot_path
 from analog.report.text import number
@@ -15,13 +16,15 @@ from analog.report.waveform_plots import (
     plot_waveforms,
     time_axis_of,
 )
+from analog.run.real_circuit import RealCircuit
 from analog.run.result import Result
 
 
 def simulation_page(result: Result, record: Mapping[str, Any]) -> str:
     """`record` is `result.to_dict()`."""
     circuit, seen = result.circuit, result.measurement
-    problem = circuit.problem
+    problem, volts = circuit.problem, seen.volts if seen else {}
+    real = circuit if isinstance(circuit, RealCircuit) else None
     return render(
         "simulation.html",
         title=problem.name,
@@ -38,7 +41,8 @@ def simulation_page(result: Result, record: Mapping[str, Any]) -> str:
         constraints=tables.constraints(record),
         diagram=draw(circuit.graph),
         ports=tables.ports(record),
-        blocks=tables.blocks(circuit.graph, seen.volts if seen else {}),
+        blocks=tables.cells(real, volts) if real else tables.blocks(circuit.graph, volts),
+        hardware=hardware_section(real, record) if real else None,
     )
 
 
@@ -50,6 +54,8 @@ def _waveforms(result: Result) -> Picture:
     else:
         caption = "ngspice gave no waveforms, so this is the reference alone."
         choice = f"These are the first {MOST_VARIABLES} of {count:,} variables."
+    if isinstance(result.circuit, RealCircuit):
+        caption += " Time counts from the end of reset."
     if time_axis_of(result).logarithmic:
         caption += " Time is logarithmic, since most of the motion comes early."
     return picture(plot_waveforms(result), f"{caption} {choice}" if count > MOST_VARIABLES else caption)

@@ -9,6 +9,7 @@ from analog.problem.model import Problem, Variable
 from analog.quantities import engineering
 from analog.report.page import KeyFigure, Table, table
 from analog.report.text import number
+from analog.run.real_circuit import RealCircuit
 
 Record = Mapping[str, Any]
 _CONSTANTS = {"weight": "Weight", "gamma": "γ", "rho": "ρ", "feedback": "Feedback"}
@@ -149,8 +150,28 @@ def blocks(graph: BlockGraph, volts: Mapping[str, Any]) -> Table:
             block.kind,
             block.term,
             number(block.unit),
-            number(abs(volts[name]).max() if name in volts else None),
+            _peak(volts, name),
         ]
         for name, block in graph.blocks.items()
     )
     return table(["Block", "Kind", "Computes", "Per volt", "Peak (V)"], rows, text_columns=3, limit=200)
+
+
+def cells(circuit: RealCircuit, volts: Mapping[str, Any]) -> Table:
+    """Real parts add nets between the blocks, and a block that a multiplier absorbs has none."""
+    graph, schematic = circuit.graph, circuit.schematic
+    built = [(block.name, block.kind, block.term) for block in graph.inputs]
+    built += [(cell.net, cell.kind, cell.term) for cell in schematic.cells]
+    units = {name: block.unit for name, block in graph.blocks.items()}
+    rows = [[net, kind, term, number(units.get(net)), _peak(volts, net)] for net, kind, term in built]
+    nets = {net for net, _, _ in built}
+    rows += [
+        [name, f"{block.kind}, inside a multiplier chip", block.term, number(None), number(None)]
+        for name, block in graph.blocks.items()
+        if name not in nets
+    ]
+    return table(["Name", "Built as", "Computes", "Per volt", "Peak (V)"], rows, text_columns=3, limit=200)
+
+
+def _peak(volts: Mapping[str, Any], net: str) -> str:
+    return number(abs(volts[net]).max() if net in volts else None)

@@ -1,0 +1,47 @@
+"""What a builder connects to each pin of the board's headers."""
+
+from typing import Any
+
+from analog.hardware.cell import GROUND
+from analog.hardware.packaging import LOGIC, LOGIC_VOLTS, NEGATIVE, POSITIVE
+from analog.hardware.summing import OPERATE
+from analog.report.kicad import net_names
+from analog.run.real_circuit import RealCircuit
+
+Pin = dict[str, Any]
+
+
+def connector_pins(circuit: RealCircuit) -> list[Pin]:
+    """`volts` is what to apply. The value of `name` is `scale` times the pin's voltage."""
+    names, uses = net_names(circuit.schematic.profile), _uses(circuit)
+    return [
+        {"connector": package.designator, "pin": pin, "net": names.get(net, net)} | uses[net]
+        for package in circuit.assembly.packages
+        if package.kind == "connector"
+        for pin, net in enumerate(package.pins, 1)
+        if net
+    ]
+
+
+def _uses(circuit: RealCircuit) -> dict[str, Pin]:
+    schematic, supply = circuit.schematic, circuit.schematic.profile.supply.voltage
+    applied = dict(zip(schematic.ports, (circuit.ports + 0.0).tolist(), strict=True))
+    uses = {net: _use("input", volts=volts) for net, volts in applied.items()}
+    uses |= {
+        GROUND: _use("ground", volts=0.0),
+        POSITIVE: _use("supply", volts=supply),
+        NEGATIVE: _use("supply", volts=-supply),
+        LOGIC: _use("supply", volts=LOGIC_VOLTS),
+        OPERATE: _use("operate", volts=LOGIC_VOLTS),
+    }
+    for role, ports in (("output", circuit.outputs), ("input", circuit.inputs)):
+        for name, port in ports.items():
+            uses[port["node"]] = _use(role, name, port["scale"], applied.get(port["node"]))
+    for cell, net in zip(schematic.integrators, schematic.starts, strict=True):
+        block = circuit.graph.blocks[cell.block]
+        uses[net] = _use("start", block.term, -block.unit, applied[net])  # an integrator inverts its start
+    return uses
+
+
+def _use(role: str, name: str | None = None, scale: float | None = None, volts: float | None = None) -> Pin:
+    return {"role": role, "name": name, "scale": scale, "volts": volts}

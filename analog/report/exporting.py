@@ -1,0 +1,41 @@
+"""The files that a board is built from."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from analog.errors import InputError
+from analog.files import plain, write_files
+from analog.report.bom import bom_csv
+from analog.report.connectors import connector_pins
+from analog.report.kicad import kicad_netlist
+from analog.run.circuit import Circuit
+from analog.run.real_circuit import RealCircuit
+from analog.run.real_verdict import judge_reference, warnings
+from analog.run.simulation import REAL_ACCURACY
+
+
+def export(circuit: Circuit, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write bom.csv, board.net and circuit.cir for a circuit of real parts, and return the paths."""
+    if not isinstance(circuit, RealCircuit):
+        raise InputError(
+            'Only real parts can be exported. Pass analog.compile(problem, hardware="standard").'
+        )
+    files = {
+        "bom.csv": bom_csv(circuit.assembly),
+        "board.net": kicad_netlist(circuit.assembly, circuit.schematic.profile, circuit.problem.name),
+        "circuit.cir": circuit.netlist,
+    }
+    return write_files(folder, files)
+
+
+def export_record(circuit: RealCircuit) -> dict[str, Any]:
+    """What `analog export --json` prints."""
+    found = warnings(circuit, None, REAL_ACCURACY)
+    if fault := judge_reference(circuit):
+        found.insert(
+            0,
+            f"The reference found no verified optimum ({fault.status}), so do not expect one of this board. "
+            + fault.message,
+        )
+    return circuit.to_dict() | plain({"pins": connector_pins(circuit), "warnings": found})
