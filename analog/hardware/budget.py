@@ -61,7 +61,7 @@ def budget(
     horizon: float,
     profiles: Mapping[str, Profile],
 ) -> Budget:
-    """`graph` is in the user's units, `rests` are its states and inputs at rest, and `profiles` is by block."""
+    """`graph` is in the user's units, and `rests` are its states and inputs at rest."""
     network = Network.of(graph)
     linear = [network.linearise(*rest) for rest in rests]
     watched = np.eye(len(ranges))

@@ -1,4 +1,4 @@
-"""From a scaled block graph to cells: one for each block, and inverters, followers and gain stages between."""
+"""From a scaled block graph to cells: one a block, and inverters, followers and gain stages between."""
 
 import math
 from collections.abc import Mapping, Sequence, Set

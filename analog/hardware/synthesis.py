@@ -27,9 +27,18 @@ from analog.problem.model import Method
 from analog.problem.program import Array
 
 # A limit on ρc lets the loop be firm at rest without large signals at the start.
-_PAPERS = (Style(), Style(firmness=10, restoring_limit=3), Style(firmness=40, restoring_limit=3))
-_NETWORKS = (Style(network=True), Style(firmness=15, network=True, restoring_limit=3))
-_GOOD_ENOUGH = 3e-3  # a predicted error at which the paper's own projection is kept without a contest
+_PAPERS = (
+    *(Style(3, 8, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
+    *(Style(10, 8, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
+    Style(40, 8, restoring_limit=3),
+)
+_NETWORKS = (
+    *(Style(3, network=True, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
+    Style(3, network=True),
+    Style(15, network=True, restoring_limit=3),
+)
+_LONGEST_RUN = 100.0  # seconds; what creeps on for longer is lost in any real board's errors
+_GOOD_ENOUGH = 7e-3  # a predicted error at which the paper's own projection is kept without a contest
 _MOST_RESTS = 6
 
 
@@ -58,9 +67,9 @@ class Candidate:
 
     @property
     def demerit(self) -> float:
-        """The error above all; a slower or larger circuit must earn its place."""
-        size = len(self.graph.blocks) * max(self.flow.fastest_rate * self.length, 1.0)
-        return self.amplitudes.error * size**0.15
+        """Halving the error is worth four times the time or the blocks, and more while it is too large."""
+        size = len(self.graph.blocks) * max(self.flow.fastest_rate * self.flow.time_to_settle(1e-2), 30.0)
+        return self.amplitudes.error * max(self.amplitudes.error / _GOOD_ENOUGH, 1.0) * math.sqrt(size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +79,11 @@ class Synthesis:
     schematic: Schematic
     time_scale: float
     fastest_time_scale: float  # that the parts can follow
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return min(self.candidate.length, _LONGEST_RUN * self.fastest_time_scale) / self.time_scale
 
 
 def choose_loop(flow: Flow, profile: Profile) -> Candidate:
@@ -87,8 +101,8 @@ def choose_loop(flow: Flow, profile: Profile) -> Candidate:
 
 
 def _rivals(flow: Flow, styles: Sequence[Style]) -> Iterator[Flow]:
-    for style in styles if flow.functions.m else styles[:1]:
-        rival = retune(flow, replace(style, by_curvature=flow.style.by_curvature))
+    for style in styles if flow.functions.m else styles[:2]:
+        rival = retune(flow, style)
         if is_as_good(rival, flow) and (abs(rival.run.end - flow.run.end) <= 1e-3 * flow.ranges).all():
             yield rival
 

@@ -9,15 +9,16 @@ from analog.hardware.schematic import Schematic
 from analog.problem.program import Array
 
 # A loop of rate λ with a delay τ is critically damped at λτ = 1/e, and unstable at π/2.
-_RATE_TIMES_LAG = 0.3
-_SLEW_USED = 0.5
+_RATE_TIMES_LAG = 0.35
+_IN_PASSING = 0.7  # the same on the way, where some overshoot does no harm
+_SLEW_USED = 0.9
 _KEPT_DAMPING = 0.6
 _MOST_LINEARISED = 16
 
 
 def greatest_speed_up(schematic: Schematic, paths: Sequence[tuple[Array, Array]]) -> float:
     """Each of `paths` has the states along a run that ends at rest, one column each, and its given values."""
-    limit = min(_by_slew(schematic, states, given) for states, given in paths)
+    limit, fastest = math.inf, 1e-300
     each = max(_MOST_LINEARISED // len(paths), 2)
     for states, given in paths:
         for column in np.unique(np.linspace(0, states.shape[1] - 1, each).astype(int)):
@@ -26,13 +27,16 @@ def greatest_speed_up(schematic: Schematic, paths: Sequence[tuple[Array, Array]]
             rates, delays = schematic.network.linearise(state, given).reduced(lags)
             if not (np.isfinite(rates).all() and np.isfinite(delays).all()):
                 continue
-            limit = min(limit, _RATE_TIMES_LAG / (abs(np.linalg.eigvals(delays)).max() + 1e-300))
-            if column == states.shape[1] - 1 and math.isfinite(limit):
+            fastest = max(fastest, abs(np.linalg.eigvals(rates)).max())
+            at_rest = column == states.shape[1] - 1
+            limit = min(limit, (_RATE_TIMES_LAG if at_rest else _IN_PASSING) / (abs(np.linalg.eigvals(delays)).max() + 1e-300))
+            if at_rest and math.isfinite(limit):
                 limit = _keeping_damping(rates, delays, limit)
-    return limit
+    return min(limit, *(_by_slew(schematic, *path, fastest) for path in paths))
 
 
-def _by_slew(schematic: Schematic, states: Array, given: Array) -> float:
+def _by_slew(schematic: Schematic, states: Array, given: Array, fastest_rate: float) -> float:
+    """A cell may fall behind a sudden step, if it catches up within the loop's shortest time constant."""
     columns = np.repeat(given[:, None], states.shape[1], axis=1)
     values, rates = schematic.network.evaluate(states, columns)
     instant = 1e-4 / np.maximum(abs(rates).max(axis=0), 1e-30)
@@ -40,7 +44,9 @@ def _by_slew(schematic: Schematic, states: Array, given: Array) -> float:
         moved = schematic.network.evaluate(states + instant * rates, columns)[0]
         speeds = np.nan_to_num(abs(moved - values) / instant, posinf=0.0).max(axis=1)
     slews = np.array([cell.driver.slew if cell.driver else np.inf for cell in schematic.by_row])
-    return float((_SLEW_USED * slews / (speeds + 1e-30)).min())
+    swings = np.ptp(np.nan_to_num(values, posinf=0.0, neginf=0.0), axis=1)
+    seconds_a_volt = _SLEW_USED / (speeds + 1e-30) + _RATE_TIMES_LAG / (fastest_rate * swings + 1e-30)
+    return float((slews * seconds_a_volt).min())
 
 
 def _keeping_damping(rates: Array, delays: Array, limit: float) -> float:

@@ -1,5 +1,6 @@
 """A compiled problem: its loop, its scaled block graph and its netlist."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,11 @@ class Circuit:
     @property
     def hardware(self) -> str:
         return "ideal"
+
+    @property
+    def most_values(self) -> float:
+        """How many numbers a run may save before it is given up."""
+        return math.inf
 
     @property
     def driven_until(self) -> float:

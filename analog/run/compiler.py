@@ -59,8 +59,9 @@ def compile_real(problem: Problem, hardware: Hardware, time_scale: float | None 
 
 
 def from_synthesis(built: Synthesis) -> RealCircuit:
-    flow, duration = built.candidate.flow, built.candidate.length / built.time_scale
-    return _with_time_for_inputs(RealCircuit(flow, built.graph, built.time_scale, duration, built))
+    return _with_time_for_inputs(
+        RealCircuit(built.candidate.flow, built.graph, built.time_scale, built.duration, built)
+    )
 
 
 def _with_time_for_inputs(circuit: AnyCircuit) -> AnyCircuit:

@@ -19,7 +19,9 @@ from analog.run.circuit import Circuit
 from analog.spice.deck import Transient
 from analog.spice.real import Bench, real_netlist
 
-_LEAST_RESET = 3e-5  # seconds; enough for an amplifier to slew across its range
+_RESET_SLEW = 50.0  # volts that a chain of amplifiers may have to slew through in turn
+_LONGEST_STEP = 0.1  # seconds; ngspice's shortest step is a fixed fraction of its longest
+_MOST_STEPS = 40_000  # a circuit that settles takes a few thousand
 _LARGEST_NUMBER = 2**63 - 1
 
 
@@ -45,6 +47,11 @@ class RealCircuit(Circuit):
     @property
     def hardware(self) -> str:
         return self.schematic.profile.name
+
+    @property
+    def most_values(self) -> float:
+        corners = sum(len(source.waveform.times) for source in self.problem.inputs if source.waveform)
+        return (_MOST_STEPS + 200 * corners) * (len(self.schematic.cells) + len(self.graph.inputs) + 1)
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -74,7 +81,10 @@ class RealCircuit(Circuit):
     def reset_time(self) -> float:
         """Long enough for the slowest cell to follow the start. Times in results count from its end."""
         lags = self.schematic.lags(self._operating_point(self.flow.run.states[:, 0]))
-        return round_up(_LEAST_RESET + 10 * float(np.nan_to_num(lags, posinf=0.0).max()))
+        return round_up(
+            _RESET_SLEW / self.schematic.profile.amplifier.slew
+            + 12 * float(np.nan_to_num(lags, posinf=0.0).max())
+        )
 
     @cached_property
     def netlist(self) -> str:
@@ -84,13 +94,15 @@ class RealCircuit(Circuit):
         schematic, count = self.schematic, len(self.graph.inputs)
         start = self.in_volts(self.flow.run.states[:, 0])
         volts = schematic.network.evaluate(start, schematic.given(self.ports, board))[0]
+        # ngspice cannot begin with a Zener diode in breakdown, so limiters rise during the reset.
+        volts[[cell.kind == "limiter" for cell in schematic.by_row]] = 0.0
         stop = self.reset_time + self.duration
         return Bench(
             inputs=list(zip(self.graph.inputs, self.problem.inputs, strict=True)),
             held=dict(zip(schematic.ports[count:], self.ports[count:].tolist(), strict=True)),
             initial=dict(zip(schematic.network.rows, np.nan_to_num(volts).round(6).tolist(), strict=True)),
             reset_time=self.reset_time,
-            transient=Transient(stop, 1e-8, stop / 100),
+            transient=Transient(stop, 1e-8, min(stop / 100, _LONGEST_STEP)),
             saved=[*schematic.inputs, *schematic.network.rows],
             notes=self._notes(),
         )
@@ -133,7 +145,7 @@ class RealCircuit(Circuit):
                 "power_w": self.power,
                 "reset_time_s": self.reset_time,
                 "fastest_time_scale": self.synthesis.fastest_time_scale,
-                "predicted_error": candidate.amplitudes.error,
+                "predicted_error": min(candidate.amplitudes.error, 1.0),
                 "approximations": [asdict(each) for each in candidate.approximations],
             }
         )

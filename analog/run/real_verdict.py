@@ -1,6 +1,7 @@
 """The verdict on real parts: settled within the accuracy of a certified reference, or the block to blame."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analog.hardware.cell import Cell
 from analog.problem.program import Array
@@ -15,6 +16,7 @@ _AT_RAIL = 0.05  # volts
 _LEAST_RINGING = 0.05  # volts from peak to peak
 _LATCHING = {"divider": "denominator", "logarithm": "argument"}
 _FAR = 0.1
+_WIDE_RANGE = 5.0  # of a signal's peak over its value at rest
 
 
 def judge_board(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Verdict:
@@ -84,7 +86,7 @@ def _name(cell: Cell) -> str:
     return f"Block {cell.net}, the {cell.kind} that computes {cell.term},"
 
 
-def _railed(circuit: RealCircuit, cell: Cell, volts: Array) -> Array:
+def _railed(circuit: RealCircuit, cell: Cell, volts: Array) -> NDArray[np.bool_]:
     if cell.driver is None:
         return np.zeros(len(volts), dtype=bool)
     below, above = cell.driver.headroom
@@ -153,11 +155,21 @@ def _cause(circuit: RealCircuit, accuracy: float) -> str:
 def _dynamic_range(circuit: RealCircuit) -> str:
     amplitudes = circuit.synthesis.candidate.amplitudes
     expected = f"random boards are predicted to be off by {amplitudes.error:.2g}"
-    if amplitudes.weakest_share < 0.2:
-        return f"The parts' gain errors limit this circuit: {expected}. Use better parts."
+    if amplitudes.error > _FAR * 3:
+        expected = "random boards are predicted to be far off"
+    if circuit.flow.certificate and circuit.flow.certificate.second_order == "undecided":
+        return (
+            f"The optimum is flat, so the parts' offsets move the answer a long way: {expected}. Add a term "
+            "that curves the objective, or use better parts."
+        )
     block = circuit.graph.blocks[amplitudes.weakest]
     peak = amplitudes.peaks[block.name] / abs(block.unit)
     rest = circuit.rest_volts.get(block.name)
+    if amplitudes.weakest_share < 0.1 or abs(rest or 0.0) > peak / _WIDE_RANGE:
+        return (
+            f"This problem magnifies the parts' errors: {expected}. Use better parts, or see which matter "
+            "with `analog study sensitivity`."
+        )
     ends = "" if rest is None else f" and rests at {engineering(abs(rest), 'V', 2)}"
     return (
         f"These parts cannot hold the problem's dynamic range: {expected}. Signal {block.name}, which is "

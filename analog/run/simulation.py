@@ -41,7 +41,7 @@ def simulate(
     else:
         raise InputError('`board` needs real parts. Compile with hardware="standard".')
     usual = REAL_ACCURACY if isinstance(circuit, RealCircuit) else IDEAL_ACCURACY
-    return assess(circuit, run_ngspice(circuit.netlist, time_limit), accuracy or usual)
+    return assess(circuit, run_ngspice(circuit.netlist, time_limit, circuit.most_values), accuracy or usual)
 
 
 def assess(circuit: Circuit, run: Run, accuracy: float) -> Result:

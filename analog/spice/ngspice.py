@@ -1,6 +1,7 @@
 """Runs the ngspice program. PySpice's own runners cannot read version 39's output, and leak."""
 
 import contextlib
+import math
 import os
 import re
 import shutil
@@ -8,6 +9,8 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,17 +53,22 @@ def _install_command() -> str:
     return f"sudo {found[0] if found else 'apt-get install'} ngspice"
 
 
-def run_ngspice(netlist: str, time_limit: float = TIME_LIMIT) -> Run:
+def run_ngspice(netlist: str, time_limit: float = TIME_LIMIT, most_values: float = math.inf) -> Run:
+    """`most_values` ends a run that has saved so many numbers, as one that oscillates soon does."""
     with tempfile.TemporaryDirectory(prefix="analog-") as name:
         folder = Path(name)
         (folder / "circuit.cir").write_text(netlist, encoding="utf-8")
-        failure = execute(["-r", "out.raw", "circuit.cir"], folder, time_limit)
         raw = folder / "out.raw"
+
+        def is_too_long() -> bool:
+            return raw.exists() and raw.stat().st_size > 8 * most_values
+
+        failure = execute(["-r", "out.raw", "circuit.cir"], folder, time_limit, is_too_long)
         waveforms = parse_raw(raw.read_bytes()) if raw.exists() else None
     return Run(waveforms, failure or (None if waveforms else "ngspice wrote no data"))
 
 
-def execute(arguments: list[str], folder: Path, time_limit: float) -> str | None:
+def execute(arguments: list[str], folder: Path, time_limit: float, is_too_long: Callable[[], bool] = bool) -> str | None:
     """Run in batch mode without any start-up file. Returns what went wrong, if anything."""
     command = [find_ngspice(), "-n", "-b", *arguments]
     if guard := shutil.which("setpriv"):  # Linux can end ngspice even if we are killed outright
@@ -81,9 +89,8 @@ def execute(arguments: list[str], folder: Path, time_limit: float) -> str | None
         except OSError as error:
             raise MissingToolError(f"ngspice could not be started: {error}") from None
         try:
-            process.wait(time_limit)
-        except subprocess.TimeoutExpired:
-            return f"ngspice was stopped at its time limit of {time_limit:g} s"
+            if stopped := _wait(process, time_limit, is_too_long):
+                return stopped
         finally:
             _end(process)
         log.seek(0)
@@ -91,6 +98,17 @@ def execute(arguments: list[str], folder: Path, time_limit: float) -> str | None
     if complaints:
         return f"ngspice said: {complaints[0][:300]}"
     return f"ngspice exited with code {process.returncode}" if process.returncode else None
+
+
+def _wait(process: subprocess.Popen, time_limit: float, is_too_long: Callable[[], bool]) -> str | None:
+    began = time.monotonic()
+    while process.poll() is None:
+        if (elapsed := time.monotonic() - began) > time_limit:
+            return f"ngspice was stopped at its time limit of {time_limit:g} s"
+        if is_too_long():
+            return "ngspice was stopped after far more steps than a circuit takes to settle"
+        time.sleep(min(0.001 + elapsed / 100, 0.05))
+    return None
 
 
 def _end(process: subprocess.Popen) -> None:

@@ -16,7 +16,7 @@ from analog.spice import macromodels
 from analog.spice.deck import Transient, add_input, add_instance, number, render
 
 SWITCHING_TIME = 1e-7
-_OPTIONS = "method=gear reltol=1e-5 trtol=7 vntol=1e-7 abstol=1e-12 chgtol=1e-12 gmin=1e-14 itl4=60"
+_OPTIONS = "method=gear reltol=1e-5 trtol=7 vntol=1e-7 abstol=1e-12 chgtol=1e-12 itl4=60"
 _MACROMODELS: dict[str, Callable[[str, Any], SubCircuit]] = {
     "amplifier": macromodels.amplifier,
     "multiplier": macromodels.multiplier,
