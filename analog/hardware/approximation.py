@@ -25,6 +25,8 @@ from analog.problem.program import Array, Program
 _TOLERANCE = 3e-4  # of the function's largest value: a tenth of a good multiplier's own error
 _HIGHEST_DEGREE = {"sin": 16, "cos": 16, "tan": 8, "tanh": 8, "atan": 8}
 _MARGIN = 0.05
+_FLAT_TANH = 5.0  # beyond it, tanh is within 1e-4 of ±1
+_NARROWEST = 1e-9  # a range that halving cannot help
 _NUMPY: dict[str, Callable[[Array], Array]] = {
     "sin": np.sin,
     "cos": np.cos,
@@ -71,8 +73,7 @@ def approximate(equations: Equations, points: Array) -> tuple[Equations, list[Ap
             # Towards zero the logarithm saturates, which leaves the power as good as zero.
             least = math.log(low) - WIDEST_EXPONENT * (low <= 1e-6 * high)
             return _exponential(node.number * logarithm, node.number * least, node.number * math.log(high))
-        margin = _MARGIN * (high - low) + 1e-3 * max(-low, high, 1e-9)
-        low, high = low - margin, high + margin
+        low, high = _widened(node.op, low, high)
         found.append(Approximation(describe(node, equations.terms), low, high, _error(node.op, low, high)))
         return _from_products(node.op, args[0], low, high)
 
@@ -97,29 +98,62 @@ def _logarithm(argument: Expr, low: float, high: float) -> Expr:
     return apply("log", argument / centre) + math.log(centre)
 
 
-def _from_products(function: str, u: Expr, low: float, high: float, tolerance: float = _TOLERANCE) -> Expr:
-    """A Chebyshev series, or an identity that halves the range where that would be too long."""
-    series = Chebyshev.interpolate(_NUMPY[function], 48, (low, high)).coef
-    tails = np.cumsum(abs(series[::-1]))[::-1]
-    degree = max(int((tails > tolerance * abs(series).max()).sum()) - 1, 1)
-    if degree <= _HIGHEST_DEGREE[function] or tolerance < 1e-9:
-        series = series[: min(degree, 24) + 1]
-        terms = zip(series, _chebyshev((2 * u - (high + low)) / (high - low), len(series)), strict=True)
-        return weighted_sum(term for term in terms if abs(term[0]) > 1e-9 * abs(series).max())
-
-    def halved(other: str) -> Expr:
-        return _from_products(other, u / 2, low / 2, high / 2, tolerance / 2)
-
+def _widened(function: str, low: float, high: float) -> tuple[float, float]:
+    """With room for a board's errors, but never across a pole."""
+    below = above = _MARGIN * (high - low) + 1e-3 * max(-low, high, 1e-9)
     if function == "tan":
-        return _from_products("sin", u, low, high, tolerance / 4) / _from_products(
-            "cos", u, low, high, tolerance / 4
-        )
-    if function == "tanh":
-        return 2 * halved("tanh") / (1 + halved("tanh") ** 2)
+        below = min(below, (low + math.pi / 2) % math.pi / 2)
+        above = min(above, (math.pi / 2 - high) % math.pi / 2)
+    return low - below, high + above
+
+
+def _from_products(function: str, u: Expr, low: float, high: float, tolerance: float = _TOLERANCE) -> Expr:
+    """A Chebyshev series, or an identity that narrows the range where that would be too long."""
+    if function in ("sin", "cos"):
+        return _sine_and_cosine(u, low, high, tolerance)[function == "cos"]
+    if (series := _series(function, u, low, high, tolerance)) is not None:
+        return series
+    if function == "tan":
+        least_cosine = max(min(abs(math.cos(low)), abs(math.cos(high))), 1e-3)
+        sine, cosine = _sine_and_cosine(u, low, high, tolerance * least_cosine)
+        return sine / cosine
     if function == "atan":
         ends = [end / (1 + math.hypot(1, end)) for end in (low, high)]
         return 2 * _from_products("atan", u / (1 + apply("sqrt", 1 + u * u)), ends[0], ends[1], tolerance)
-    return 2 * halved("sin") * halved("cos") if function == "sin" else 2 * halved("cos") ** 2 - 1
+    if max(-low, high) > 2 * _FLAT_TANH:
+        reach = (1 + _MARGIN) * _FLAT_TANH  # a limiter's knee is soft
+        limited = _FLAT_TANH * apply("limit", u / _FLAT_TANH)
+        return _from_products("tanh", limited, max(low, -reach), min(high, reach), tolerance)
+    half = _from_products("tanh", u / 2, low / 2, high / 2, tolerance / 2)
+    return 2 * half / (1 + half**2)
+
+
+def _sine_and_cosine(u: Expr, low: float, high: float, tolerance: float) -> tuple[Expr, Expr]:
+    sine, cosine = (_series(function, u, low, high, tolerance) for function in ("sin", "cos"))
+    if sine is None or cosine is None:
+        # Doubling the angle this way only doubles the error; 2cos² − 1 would quadruple it.
+        s, c = map(_anchored, _sine_and_cosine(u / 2, low / 2, high / 2, max(tolerance / 2, 1e-10)))
+        sine, cosine = 2 * (s * c) if sine is None else sine, (c + s) * (c - s) if cosine is None else cosine
+    return sine, cosine
+
+
+def _anchored(value: Expr) -> Expr:
+    """`value` is within ±1. Products pull out its factor, which repeated squaring would underflow."""
+    return value if 1e-20 < abs(split_factor(value)[0]) < 1e20 else 1.2 * apply("limit", value / 1.2)
+
+
+def _series(function: str, u: Expr, low: float, high: float, tolerance: float) -> Expr | None:
+    """The shortest one within the tolerance, if any is short enough to build."""
+    full: Array = np.asarray(Chebyshev.interpolate(_NUMPY[function], 48, (low, high)).coef, dtype=float)
+    series, grid = full[: _HIGHEST_DEGREE[function] + 1], np.linspace(-1, 1, 257)
+    exact = _NUMPY[function](low + (high - low) * (grid + 1) / 2)
+    sums = np.cumsum(np.cos(np.outer(np.arccos(grid), np.arange(len(series)))) * series, axis=1)
+    fits = abs(sums - exact[:, None]).max(axis=0)[1:] <= tolerance * abs(exact).max()
+    if not fits.any() and high - low > _NARROWEST:
+        return None
+    count = int(np.argmax(fits)) + 2
+    terms = zip(series.tolist(), _chebyshev((2 * u - (high + low)) / (high - low), count), strict=False)
+    return weighted_sum(term for term in terms if abs(term[0]) > 1e-3 * tolerance * abs(series).max())
 
 
 def _chebyshev(t: Expr, count: int) -> list[Expr]:
@@ -131,7 +165,8 @@ def _chebyshev(t: Expr, count: int) -> list[Expr]:
 
 
 def _error(function: str, low: float, high: float) -> float:
-    u, grid = symbol("u"), np.linspace(low, high, 1001)
+    # However wide the range, tanh and atan bend only near zero.
+    u, grid = symbol("u"), np.append(np.linspace(low, high, 4001), np.linspace(-8, 8, 401).clip(low, high))
     exact = _NUMPY[function](grid)
     built = Program([_from_products(function, u, low, high)], [u])(grid[None])[0]
     return float(abs(built - exact).max() / abs(exact).max())

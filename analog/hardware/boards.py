@@ -26,7 +26,7 @@ def draw_errors(
         errors += warming * draw(
             [f"{name}/K" for name in names], [e.per_kelvin for e in figures], seed, boards
         )
-    if excess := (supply or 0.0) and supply - schematic.profile.supply.voltage:
+    if supply and (excess := supply - schematic.profile.supply.voltage):
         errors += excess * draw([f"{name}/V" for name in names], [e.per_volt for e in figures], seed, boards)
     return errors
 

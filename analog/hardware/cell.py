@@ -98,6 +98,7 @@ class Branch:
     transfer: Expr  # amperes into the junction for each volt
     load: float  # the conductance that the junction sees
     noises: tuple[tuple[Part, float], ...]  # current densities, squared
+    conductance: Expr  # `load`, with the resistors' errors
 
 
 @dataclass
@@ -127,7 +128,7 @@ class Draft:
 
     def resistors(self, role: str, start: str, end: str, ohms: float) -> list[Part]:
         values = eseries.in_series(ohms, self.profile.resistor)
-        nets = [start, *[self.inner(f"{role}m")] * (len(values) - 1), end]
+        nets = [start, *(self.inner(role + "m" * k) for k in range(1, len(values))), end]
         return [
             self.add("resistor", role + "b" * k, *nets[k : k + 2], value=value)
             for k, value in enumerate(values)
@@ -138,7 +139,9 @@ class Draft:
             return series_branch(self.resistors(role, source, junction, ohms))
         # A T of three resistors stands for one that is too large to buy.
         arm, middle = eseries.MOST_OHMS, self.inner(f"{role}t")
-        shunt_ohms = min(max(arm**2 / (ohms - 2 * arm + 1), eseries.LEAST_OHMS), 2 * arm)
+        # The shunt is rounded down to one resistor, and the first arm makes up for that.
+        values = eseries.resistances(self.profile.resistor.series)
+        shunt_ohms = float(values[max(int(values.searchsorted(arm**2 / (ohms - 2 * arm))) - 1, 0)])
         first_ohms = min(arm, (ohms - arm) / (1 + arm / shunt_ohms))
         first = self.resistors(role, source, middle, first_ohms)
         shunt = self.resistors(f"{role}s", middle, GROUND, shunt_ohms)
@@ -148,7 +151,8 @@ class Draft:
         load = 1 / (arm + first_ohms * share)
         reach = ((first, share), (shunt, 1 - share), (last, 1.0))
         noises = tuple((part, thermal(part) * (load * gain) ** 2) for parts, gain in reach for part in parts)
-        return Branch(b / (a * b + a * c + b * c), load, noises)
+        determinant = a * b + a * c + b * c
+        return Branch(b / determinant, load, noises, (a + b) / determinant)
 
     def finish(self, kind: str, output: Expr, lag: Operand, driver: ActiveChip | None, **more: Expr) -> Cell:
         return Cell(
@@ -168,9 +172,8 @@ class Draft:
 def series_branch(parts: list[Part], extra: Operand = 0.0, extra_ohms: float = 0.0) -> Branch:
     """`extra` is a further resistance in series, nominally `extra_ohms`."""
     ohms = sum(part.value for part in parts) + extra_ohms
-    return Branch(
-        ONE / (resistance(parts) + extra), 1 / ohms, tuple((part, thermal(part) / ohms**2) for part in parts)
-    )
+    transfer = ONE / (resistance(parts) + extra)
+    return Branch(transfer, 1 / ohms, tuple((part, thermal(part) / ohms**2) for part in parts), transfer)
 
 
 def resistance(parts: list[Part]) -> Expr:

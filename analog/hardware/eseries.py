@@ -30,16 +30,21 @@ def nearest(values: Array, targets: Array | float) -> Array:
 
 def is_single(ohms: Array | float, resistor: Resistor) -> NDArray[np.bool_]:
     """Whether one resistor comes so near that its rounding is small beside its tolerance."""
-    allowed = max(resistor.tolerance.limit / 8, 2e-5)
-    return abs(nearest(resistances(resistor.series), ohms) / ohms - 1) <= allowed
+    return abs(nearest(resistances(resistor.series), ohms) / ohms - 1) <= _allowed(resistor)
+
+
+def _allowed(resistor: Resistor) -> float:
+    return max(resistor.tolerance.limit / 8, 2e-5)
 
 
 def in_series(ohms: float, resistor: Resistor) -> tuple[float, ...]:
-    """One resistor, or two where one is too coarse."""
+    """One resistor, or two where one is too coarse. Near twice the largest, it can take three."""
     values = resistances(resistor.series)
     larger = values[(values >= ohms / 2) & (values <= ohms - LEAST_OHMS)]
     if is_single(ohms, resistor) or not len(larger):
         return (float(nearest(values, ohms)),)
     smaller = nearest(values, ohms - larger)
     best = np.argmin(abs(larger + smaller - ohms))
+    if ohms > MOST_OHMS + LEAST_OHMS and abs((larger[best] + smaller[best]) / ohms - 1) > _allowed(resistor):
+        return MOST_OHMS, *in_series(ohms - MOST_OHMS, resistor)
     return float(larger[best]), float(smaller[best])

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from analog.errors import InputError
 from analog.problem import Table, suggest
-from analog.quantities import parse_quantity
+from analog.quantities import engineering, parse_quantity
 
 Figure = Annotated[float, BeforeValidator(parse_quantity)]
 Positive = Annotated[Figure, Field(gt=0)]
@@ -57,6 +57,26 @@ class RelativeSpread(Spread):
         return self
 
 
+def _at_most(most: float, unit: str) -> AfterValidator:
+    """Catches a figure copied from a datasheet without its prefix."""
+
+    def check(figure: Any) -> Any:
+        if (size := figure.limit if isinstance(figure, Spread) else figure) > most:
+            raise InputError(
+                f"{engineering(size, unit)} is impossible; the most is {engineering(most, unit)}. "
+                'Give the prefix, as in "5m", "5u" or "5n".'
+            )
+        return figure
+
+    return AfterValidator(check)
+
+
+Offset = Annotated[Spread, _at_most(0.5, "V")]
+Drift = Annotated[Spread, _at_most(0.01, "V")]
+Bias = Annotated[Spread, _at_most(1e-4, "A")]
+VoltageNoise = Annotated[NonNegative, _at_most(1e-3, "V/√Hz")]
+SupplyCurrent = Annotated[NonNegative, _at_most(0.1, "A")]
+LoadCurrent = Annotated[Figure, Field(ge=2e-3), _at_most(0.5, "A")]
 EXACT = Spread(max=0)
 
 
@@ -131,9 +151,9 @@ class ActiveChip(Chip):
     bandwidth: Speed
     slew: Speed
     headroom: tuple[NonNegative, NonNegative]
-    noise: NonNegative
-    supply_current: NonNegative
-    load_current: Annotated[Figure, Field(ge=2e-3)]
+    noise: VoltageNoise
+    supply_current: SupplyCurrent
+    load_current: LoadCurrent
     model: VendorModel | None = None
 
     @model_validator(mode="after")
@@ -146,11 +166,11 @@ class ActiveChip(Chip):
 class Amplifier(ActiveChip):
     roles = ("+", "-", "OUT", "V+", "V-")
     gain: Annotated[Figure, Field(ge=1e3)]
-    offset: Spread
-    bias: Spread
-    drift: Spread
-    supply_rejection: Spread
-    current_noise: NonNegative
+    offset: Offset
+    bias: Bias
+    drift: Drift
+    supply_rejection: Drift
+    current_noise: Annotated[NonNegative, _at_most(1e-9, "A/√Hz")]
 
     @property
     def sections(self) -> str:
@@ -166,15 +186,15 @@ class Amplifier(ActiveChip):
 class Multiplier(ActiveChip):
     roles = ("X1", "X2", "Y1", "Y2", "Z", "W", "V+", "V-")
     scale_error: RelativeSpread
-    x_offset: Spread
-    y_offset: Spread
-    output_offset: Spread
+    x_offset: Offset
+    y_offset: Offset
+    output_offset: Offset
     x_nonlinearity: RelativeSpread
     y_nonlinearity: RelativeSpread
     scale_drift: RelativeSpread
-    offset_drift: Spread
+    offset_drift: Drift
     supply_rejection: RelativeSpread
-    input_bias: Spread
+    input_bias: Bias
     input_resistance: Annotated[Figure, Field(ge=1e4)]
 
     def errors(self) -> dict[str, Error]:
@@ -212,7 +232,7 @@ class Decoupling(Component):
 
 class Pair(Chip):
     roles = ("C1", "B1", "E1", "C2", "B2", "E2")
-    mismatch: Spread
+    mismatch: Offset
     current_gain: Annotated[Figure, Field(ge=20)]
     saturation_current: Annotated[Figure, Field(gt=0, le=1e-9)]
 
@@ -225,7 +245,7 @@ class Switch(Chip):
 
     roles = (*(f"{role}{k}" for k in "1234" for role in ("S", "D", "IN")), "V+", "V-")
     resistance: Annotated[Figure, Field(gt=0, le=1e3)]
-    leakage: Spread
+    leakage: Bias
     injection: Annotated[Figure, Field(ge=0, le=1e-10)]
 
     def errors(self) -> dict[str, Error]:
@@ -236,9 +256,9 @@ class Reference(Chip):
     roles = ("OUT", "V+")
     error: RelativeSpread
     drift: RelativeSpread
-    noise: NonNegative
-    supply_current: NonNegative
-    load_current: Annotated[Figure, Field(ge=2e-3)]
+    noise: VoltageNoise
+    supply_current: SupplyCurrent
+    load_current: LoadCurrent
 
     def errors(self) -> dict[str, Error]:
         return {"error": Error(self.error, self.drift)}
@@ -258,7 +278,7 @@ class Trimmer(Component):
 
 class Instrument(Device):
     gain_error: RelativeSpread
-    offset: Spread
+    offset: Offset
 
     def errors(self) -> dict[str, Error]:
         return {"gain_error": Error(self.gain_error), "offset": Error(self.offset)}

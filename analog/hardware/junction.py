@@ -7,7 +7,7 @@ import numpy as np
 
 from analog.hardware import eseries
 from analog.hardware.cell import Branch, Draft, Feed, Noise, Part, time_constant, volts
-from analog.problem.expression import ONE, Expr, total
+from analog.problem.expression import ONE, ZERO, Expr, total
 from analog.problem.program import Array
 
 LEAST_INPUT_OHMS = 2e4  # half a milliampere at full scale
@@ -20,6 +20,7 @@ class Junction:
     current: Expr  # what the feedback must carry away, with the amplifier's errors
     load: float  # the conductance of every branch, the feedback's included
     feedback: Branch | None
+    floating: Expr  # the volts of the feeds' meeting point when nothing else is joined to it
 
     @property
     def leak(self) -> float:
@@ -56,12 +57,13 @@ def junction(
         draft.branch(f"{role}{k}", feed.net, meeting, ohms / feed.weight) for k, feed in enumerate(feeds, 1)
     ]
     currents = [branch.transfer * volts(feed.net) for branch, feed in zip(branches, feeds, strict=True)]
+    floating = total(currents) * (ONE / total(b.conductance for b in branches)) if through_switch else ZERO
     feedback = draft.branch(f"{role}f", fed_back, minus, ohms) if fed_back else None
     branches += [feedback] if feedback else []
     bias, load = amplifier.error("bias"), sum(branch.load for branch in branches)
     draft.noises += [Noise(part, bias, density) for branch in branches for part, density in branch.noises]
     errors = load * amplifier.error("offset") + bias
-    return Junction(amplifier, total([*currents, -errors]), load, feedback)
+    return Junction(amplifier, total([*currents, -errors]), load, feedback, floating)
 
 
 def feedback_ohms(draft: Draft, feeds: Sequence[Feed]) -> float:
@@ -73,5 +75,5 @@ def feedback_ohms(draft: Draft, feeds: Sequence[Feed]) -> float:
 
 def cheapest(draft: Draft, feeds: Sequence[Feed], choices: Array, preferred: float) -> float:
     ohms = choices[:, None] / [feed.weight for feed in feeds]
-    counts = np.where(ohms > 2 * eseries.MOST_OHMS, 5, 2 - eseries.is_single(ohms, draft.profile.resistor))
+    counts = np.where(ohms > 2 * eseries.MOST_OHMS, 4, 2 - eseries.is_single(ohms, draft.profile.resistor))
     return float(choices[np.argmin(counts.sum(axis=1) + 0.01 * abs(np.log(choices / preferred)))])

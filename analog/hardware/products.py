@@ -21,6 +21,7 @@ from analog.problem.expression import ONE, Expr, apply
 
 TAP_OHMS = 1e4  # of a resistive divider before an input
 _PULL_DOWN_OHMS = 1e4
+_CUT_OFF = 1e3  # per volt: how sharply a negative radicand turns the root off
 _LEAST_LOOP_GAIN = 1e-4  # keeps the lag finite where a divider has latched
 
 Difference = tuple[Feed, Feed]
@@ -60,9 +61,14 @@ def root(draft: Draft, feeds: Sequence[Feed]) -> Cell:
     draft.add("diode", "pass", drive, draft.net)
     draft.resistors("load", draft.net, GROUND, _PULL_DOWN_OHMS)
     wanted, _ = node.inverted()
-    value = apply("sqrt", apply("rectify", (wanted - chip.error("output_offset")) / _scale(chip)) + 1e-12)
-    offset = (chip.error("x_offset") + chip.error("y_offset")) / 2
-    output = _straightened(value - offset, (chip.error("x_nonlinearity") + chip.error("y_nonlinearity")) / 2)
+    x_offset, y_offset = chip.error("x_offset"), chip.error("y_offset")
+    radicand = (wanted - chip.error("output_offset")) * (ONE / _scale(chip)) + (x_offset - y_offset) ** 2 / 4
+    value = apply("sqrt", apply("rectify", radicand) + 1e-12)
+    nonlinearity = (chip.error("x_nonlinearity") + chip.error("y_nonlinearity")) / 2
+    closed = _straightened(value - (x_offset + y_offset) / 2, nonlinearity)
+    # With the diode off, the output is what two inputs' bias currents drop across the load.
+    idle = -2 * chip.error("input_bias") / (1 / _PULL_DOWN_OHMS + 2 / chip.device.input_resistance)
+    output = idle + apply("rectify", closed - idle - _CUT_OFF * apply("rectify", -radicand))
     lag = capacitance / node.feedback.load / (2 * value / UNIT + 100 * _LEAST_LOOP_GAIN)
     return draft.finish("root", output, lag, node.amplifier.device)
 
@@ -103,7 +109,7 @@ def _tapped(draft: Draft, chip: Part, role: str, feed: Feed) -> Expr:
         return volts(feed.net)
     pin, inside = draft.inner(role), 1 / chip.device.input_resistance
     values = eseries.resistances(draft.profile.resistor.series)
-    low = float(values[min(values.searchsorted(feed.weight * TAP_OHMS), len(values) - 1)])
+    low = float(values[min(int(values.searchsorted(feed.weight * TAP_OHMS)), len(values) - 1)])
     high = (1 / feed.weight - 1) / (1 / low + inside)
     top, bottom = (
         draft.resistors(f"{role}h", feed.net, pin, high),

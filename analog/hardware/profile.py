@@ -100,7 +100,8 @@ def _completed(data: dict[str, Any], path: Path, children: tuple[Path, ...]) -> 
         if isinstance(model, dict) and isinstance(model.get("file"), str):
             with located(f"{key}.model"):
                 text = model.get("text") or read_text(path.parent / model["file"])
-                model["text"] = _subcircuits(str(text), str(model.get("name")))
+                model["text"] = _subcircuits(str(text))
+                _check_subcircuit(model["text"], model.get("name"), model.get("pins"))
     if "extends" not in data:
         return data
     with located("extends"):
@@ -112,12 +113,13 @@ def _completed(data: dict[str, Any], path: Path, children: tuple[Path, ...]) -> 
     return base | data | {key: base[key] | data[key] for key in both}
 
 
-def _subcircuits(text: str, name: str) -> str:
+def _subcircuits(text: str) -> str:
     """Only definitions reach the netlist, since ngspice would run `.control` lines as commands."""
-    kept = []
-    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+    kept: list[str] = []
+    depth = 0
+    for number, line in enumerate(map(str.strip, text.rstrip("\x1a\n").splitlines()), 1):
         command = line.split()[0].lower() if line else "*"
-        if command.startswith("*") or command == ".end":
+        if command.startswith(("*", ";")) or command == ".end":
             continue
         if (
             not (command in _MODEL_COMMANDS or re.match(r"[a-z+]", command))
@@ -127,7 +129,23 @@ def _subcircuits(text: str, name: str) -> str:
                 f"line {number} of the file has {command[:20]!r}. Keep only elements and "
                 f"{', '.join(_MODEL_COMMANDS)}."
             )
+        if not depth and (command == ".ends" or command[0] not in (".+" if kept else ".")):
+            raise InputError(
+                f"line {number} of the file has {command[:20]!r} outside any .subckt. Remove it."
+            )
+        depth += (command == ".subckt") - (command == ".ends")
         kept.append(line)
-    if not any(line.lower().split()[:2] == [".subckt", name.lower()] for line in kept):
-        raise InputError(f"the file has no subcircuit named {name!r}.")
+    if depth:
+        raise InputError("a .subckt in the file has no .ends. Add it.")
     return "\n".join(kept)
+
+
+def _check_subcircuit(text: str, name: object, roles: object) -> None:
+    if not isinstance(name, str) or not isinstance(roles, list):
+        return  # validation names the key
+    heading = rf"^\.subckt\s+{re.escape(name)}(?!\S)(.*?)(?:params:|\w+\s*=|$)"
+    joined = re.sub(r"(;|\s\$).*", "", text).replace("\n+", " ")
+    if not (found := re.search(heading, joined, re.IGNORECASE | re.MULTILINE)):
+        raise InputError(f"the file has no subcircuit named {name!r}.")
+    if (count := len(found[1].split())) != len(roles):
+        raise InputError(f"{name!r} has {count} pins, but pins lists {len(roles)}. Give each a role, or NC.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from analog.errors import InputError
 from analog.hardware import eseries
-from analog.hardware.cell import GROUND, Cell, Draft, Feed, Noise, resistance, time_constant, volts
+from analog.hardware.cell import GROUND, Cell, Draft, Feed, Noise, Part, resistance, time_constant, volts
 from analog.hardware.junction import LEAST_INPUT_OHMS, cheapest, feedback_ohms, junction
 from analog.hardware.profile import UNIT
 from analog.problem.expression import ONE, Expr, apply
@@ -24,12 +24,12 @@ def summer(draft: Draft, feeds: Sequence[Feed], kind: str = "summer") -> Cell:
 
 def follower(draft: Draft, source: str) -> Cell:
     chip = draft.profile.amplifier
-    return draft.finish("follower", _followed(draft, source, volts(source)), time_constant(chip), chip)
+    buffer = draft.amplifier("buffer", draft.net, draft.net, plus=source)
+    return draft.finish("follower", _followed(buffer, volts(source)), time_constant(chip), chip)
 
 
-def _followed(draft: Draft, source: str, value: Expr) -> Expr:
-    amplifier = draft.amplifier("buffer", draft.net, draft.net, plus=source)
-    return (value + amplifier.error("offset")) / (1 + 1 / amplifier.device.gain)
+def _followed(buffer: Part, value: Expr) -> Expr:
+    return (value + buffer.error("offset")) / (1 + 1 / buffer.device.gain)
 
 
 def rectifier(draft: Draft, feeds: Sequence[Feed], sign: int) -> Cell:
@@ -40,8 +40,10 @@ def rectifier(draft: Draft, feeds: Sequence[Feed], sign: int) -> Cell:
     draft.add("diode", "pass", *(drive, half)[::sign])
     draft.add("diode", "catch", *(minus, drive)[::sign])
     value, lag = node.inverted()
-    idle = node.amplifier.error("offset")
-    output = _followed(draft, half, idle + sign * apply("rectify", sign * (value - idle)))
+    buffer = draft.amplifier("buffer", draft.net, draft.net, plus=half)
+    assert node.feedback
+    idle = node.amplifier.error("offset") - buffer.error("bias") / node.feedback.load
+    output = _followed(buffer, idle + sign * apply("rectify", sign * (value - idle)))
     return draft.finish(
         "rectifier", output, lag + 2 * time_constant(node.amplifier.device), node.amplifier.device
     )
@@ -81,13 +83,17 @@ def integrator(draft: Draft, feeds: Sequence[Feed], start: str) -> Cell:
     leakage = switches[0].error("leakage") + switches[1].error("leakage")
     current = node.current + leakage + node.leak * volts(draft.net)
     slowing = 1 + node.load * (switches[0].device.resistance + time_constant(amplifier.device) * ohms)
+    # In reset the open switch leaks, and the amplifier draws its bias, through the closed one.
+    stray = amplifier.error("bias") - leakage
+    middle_volts = amplifier.error("offset") + stray * switches[1].device.resistance
     return draft.finish(
         "integrator",
         -current * (ONE / capacitor.actual) / slowing,
         time_constant(amplifier.device),
         amplifier.device,
-        reset=(amplifier.error("offset") - volts(start)) * (back / forward) + amplifier.error("offset"),
-        junction=(node.current + amplifier.error("bias")) / node.load + amplifier.error("offset"),
+        reset=((middle_volts - volts(start)) * (back / forward) + (middle_volts + stray * RESET_OHMS))
+        / (1 + 2 / amplifier.device.gain),
+        junction=node.floating,
     )
 
 

@@ -36,6 +36,8 @@ _EMITTER_OHMS = 1e4
 _SERVO_FARADS = 4.7e-11
 _SERVO_LAG = _SERVO_FARADS * (2 * _EMITTER_OHMS + THERMAL_VOLTAGE / _CURRENT)
 _THERMAL_VOLTAGE = THERMAL_VOLTAGE * (1 + WARMING / ROOM)
+_BAND_GAP = 1.11  # volts
+_SATURATION_GROWTH = apply("exp", (_BAND_GAP / _THERMAL_VOLTAGE + 3) * (WARMING / ROOM))
 
 
 def exponential(draft: Draft, feeds: Sequence[Feed], level: float, reference: str) -> Cell:
@@ -44,27 +46,37 @@ def exponential(draft: Draft, feeds: Sequence[Feed], level: float, reference: st
     pair, held = _pair(draft, reference, collector=node.amplifier.nets[1], holds_second=False)
     base, ohms = _base(draft, pair, [Feed(feed.weight * THERMAL_VOLTAGE, feed.net) for feed in feeds])
     unloaded = apply("exp", 40 * apply("limit", (base + pair.error("mismatch")) / _THERMAL_VOLTAGE / 40))
-    droop = ohms * _CURRENT / pair.device.current_gain / THERMAL_VOLTAGE
+    droop = ohms * (_CURRENT / pair.device.current_gain) / _THERMAL_VOLTAGE
+    leakage = pair.device.saturation_current * _SATURATION_GROWTH
+    collected = (held - leakage) * unloaded / (1 + droop * unloaded)
     assert node.feedback
-    output = (held * unloaded / (1 + droop * unloaded) - node.current) * (ONE / node.feedback.transfer)
-    return draft.finish("exponential", output, _SERVO_LAG + node.inverted()[1], node.amplifier.device)
+    output = (collected + (leakage - node.current)) * (ONE / node.feedback.transfer)
+    # The servo must move to carry the output's current, which is bounded where the output saturates.
+    most = 1.5 * UNIT / level
+    lag = _SERVO_FARADS * _EMITTER_OHMS * most * apply("limit", unloaded / most) + node.inverted()[1]
+    return draft.finish("exponential", output, lag, node.amplifier.device)
 
 
 def logarithm(draft: Draft, feeds: Sequence[Feed], slope: float, reference: str) -> Cell:
     """−slope·ln(Σ feeds), where the sum is a few at most."""
     ratio = THERMAL_VOLTAGE / slope
     # The held transistor's base current is constant, so the input resistors can allow for it.
-    droop = draft.profile.compensator.resistance * (1 - ratio) * _CURRENT / draft.profile.pair.current_gain
-    ohms = math.exp(-droop / THERMAL_VOLTAGE) / _CURRENT
+    base_ohms = draft.profile.compensator.resistance * (1 - ratio)
+    base_current = _CURRENT / draft.profile.pair.current_gain
+    ohms = math.exp(-base_ohms * base_current / THERMAL_VOLTAGE) / _CURRENT
     node = junction(draft, feeds, ohms, draft.net)
     pair, held = _pair(draft, reference, collector=node.amplifier.nets[1], holds_second=True)
-    base, _ = _base(draft, pair, [Feed(ratio, draft.net)], per_volt=True)
+    base, source_ohms = _base(draft, pair, [Feed(ratio, draft.net)], per_volt=True)
     # Up to full scale at its input, this loop must stay slower than the emitters' servo.
     most = UNIT * max(feed.weight for feed in feeds) * _CURRENT
     farads = float(eseries.nearest(eseries.CAPACITORS / 10, 5 * _SERVO_LAG * most / slope))
     draft.add("capacitor", "c", draft.net, node.amplifier.nets[1], value=float(f"{farads:.3g}"))
-    current = apply("rectify", node.current) + 1e-7 * _CURRENT
-    wanted = droop - pair.error("mismatch") - _THERMAL_VOLTAGE * apply("log", current / held)
+    current = apply("rectify", node.current) + 1e-12 * _CURRENT
+    # At small inputs the raised base makes the held transistor's collector junction conduct.
+    leakage = pair.device.saturation_current * _SATURATION_GROWTH
+    lost = leakage * (2 + base_ohms * _CURRENT / THERMAL_VOLTAGE)
+    logged = apply("log", current * (ONE / held) / (1 + (lost - leakage) / current))
+    wanted = (source_ohms * base_current - pair.error("mismatch")) - _THERMAL_VOLTAGE * logged
     lag = (farads + node.capacitance) * slope / (current + 1e-3 * _CURRENT)
     return draft.finish("logarithm", wanted * (ONE / base), lag, node.amplifier.device)
 
@@ -83,7 +95,7 @@ def _pair(draft: Draft, reference: str, collector: str, holds_second: bool) -> t
     return pair, servo.current
 
 
-def _base(draft: Draft, pair: Part, feeds: Sequence[Feed], per_volt: bool = False) -> tuple[Expr, float]:
+def _base(draft: Draft, pair: Part, feeds: Sequence[Feed], per_volt: bool = False) -> tuple[Expr, Expr]:
     """A divider whose lower resistor follows the thermal voltage: its output, and its source resistance."""
     net, device = draft.inner("base"), draft.profile.compensator
     lower = draft.add("compensator", "t", net, GROUND, value=device.resistance)
@@ -92,9 +104,9 @@ def _base(draft: Draft, pair: Part, feeds: Sequence[Feed], per_volt: bool = Fals
     densities = [(lower, thermal(lower) / lower.value**2), *(n for branch in branches for n in branch.noises)]
     draft.noises += [Noise(part, pair.error("mismatch"), density * ohms**2) for part, density in densities]
     conductance = ONE / (lower.actual * (1 + device.coefficient * WARMING))
-    source = ONE / (conductance + sum(branch.load for branch in branches))
+    source = ONE / total([conductance, *(branch.conductance for branch in branches)])
     shares = [
         (branch.transfer * source) * (ONE if per_volt else volts(feed.net))
         for branch, feed in zip(branches, feeds, strict=True)
     ]
-    return total(shares), ohms
+    return total(shares), source
