@@ -38,13 +38,16 @@ def _allowed(resistor: Resistor) -> float:
 
 
 def in_series(ohms: float, resistor: Resistor) -> tuple[float, ...]:
-    """One resistor, or two where one is too coarse. Near twice the largest, it can take three."""
+    """One resistor, or two where one is too coarse, or rarely three."""
     values = resistances(resistor.series)
     larger = values[(values >= ohms / 2) & (values <= ohms - LEAST_OHMS)]
     if is_single(ohms, resistor) or not len(larger):
         return (float(nearest(values, ohms)),)
-    smaller = nearest(values, ohms - larger)
-    best = np.argmin(abs(larger + smaller - ohms))
-    if ohms > MOST_OHMS + LEAST_OHMS and abs((larger[best] + smaller[best]) / ohms - 1) > _allowed(resistor):
-        return MOST_OHMS, *in_series(ohms - MOST_OHMS, resistor)
-    return float(larger[best]), float(smaller[best])
+    pairs = np.array([larger, nearest(values, ohms - larger)])
+    best = pairs[:, np.argmin(abs(pairs.sum(axis=0) - ohms))]
+    # A further resistor is worth its place only where rounding would outweigh the tolerance's σ.
+    if abs(best.sum() / ohms - 1) > 8 / 3 * _allowed(resistor):
+        second = values[np.maximum(values.searchsorted(ohms - larger - LEAST_OHMS) - 1, 0)]
+        triples = np.array([larger, second, nearest(values, ohms - larger - second)])
+        best = min(best, *triples.T, key=lambda chosen: abs(chosen.sum() - ohms))
+    return tuple(best.tolist())

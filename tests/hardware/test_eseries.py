@@ -39,6 +39,14 @@ def test_any_branch_is_built_well_within_the_tolerance(hardware, decades):
     transfer = draft.branch("a", "source", "junction", 10**decades).transfer
     errors = [part.error("value") for part in draft.parts]
     built = Program([transfer], errors)(np.zeros(len(errors)))[0]
-    assert built * 10**decades == pytest.approx(1, abs=draft.profile.resistor.tolerance.limit / 2)
+    assert built * 10**decades == pytest.approx(1, abs=draft.profile.resistor.tolerance.limit / 3)
     assert {part.value for part in draft.parts} <= set(eseries.resistances("E96"))
-    assert len(draft.parts) <= (2 if decades <= 6 else 4)
+    assert len(draft.parts) <= (3 if decades <= 6.3 else 5)
+
+
+@pytest.mark.parametrize("hardware", ["standard", "precision"])
+def test_rounding_never_outweighs_the_tolerance_and_three_resistors_are_rare(hardware):
+    resistor, targets = bundled(hardware).resistor, np.geomspace(1e4, 1e5, 2000)
+    chosen = [eseries.in_series(ohms, resistor) for ohms in targets]
+    assert abs([sum(each) for each in chosen] / targets - 1).max() <= resistor.tolerance.sigma
+    assert np.mean([len(each) == 3 for each in chosen]) < 0.06
