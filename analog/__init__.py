@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analog.errors import AnalogError, InputError, MissingToolError
+    from analog.errors import AnalogError, InputError, MissingToolError, UnsolvedError
     from analog.problem import Problem, define, load
     from analog.report.exporting import export
     from analog.report.saving import save
@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from analog.run.result import Result
     from analog.run.simulation import simulate
     from analog.run.solution import Solution, solve_reference
+    from analog.studies.grids import study_corners
+    from analog.studies.noise import study_noise
+    from analog.studies.sensitivity import study_sensitivity
+    from analog.studies.sweep import study_sweep
+    from analog.studies.tolerance import study_tolerance
 
 # Imported on first use, so that `analog --help` does not wait for SciPy.
 _HOMES = {
@@ -23,6 +28,7 @@ _HOMES = {
     "Problem": "problem",
     "Result": "run.result",
     "Solution": "run.solution",
+    "UnsolvedError": "errors",
     "compile": "run.compiler",
     "define": "problem",
     "export": "report.exporting",
@@ -30,6 +36,11 @@ _HOMES = {
     "save": "report.saving",
     "simulate": "run.simulation",
     "solve_reference": "run.solution",
+    "study_corners": "studies.grids",
+    "study_noise": "studies.noise",
+    "study_sensitivity": "studies.sensitivity",
+    "study_sweep": "studies.sweep",
+    "study_tolerance": "studies.tolerance",
 }
 __all__ = [
     "AnalogError",
@@ -39,6 +50,7 @@ __all__ = [
     "Problem",
     "Result",
     "Solution",
+    "UnsolvedError",
     "compile",
     "define",
     "export",
@@ -46,6 +58,11 @@ __all__ = [
     "save",
     "simulate",
     "solve_reference",
+    "study_corners",
+    "study_noise",
+    "study_sensitivity",
+    "study_sweep",
+    "study_tolerance",
 ]
 
 

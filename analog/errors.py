@@ -15,6 +15,14 @@ class InputError(AnalogError, ValueError):
     exit_code = 2
 
 
+class UnsolvedError(AnalogError):
+    """The reference found no optimum, so there is nothing to measure boards against."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
 class MissingToolError(AnalogError):
     """A program or an optional package is not installed."""
 

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import typer
 
+from analog.cli import studies
 from analog.cli.commands import app
 from analog.cli.export import export
 from analog.cli.output import print_failure
@@ -19,6 +20,7 @@ from analog.errors import AnalogError, InputError
 _INTERRUPTED = 130
 
 app.command()(export)
+app.add_typer(studies.app, name="study")
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -2,17 +2,11 @@
 
 from itertools import groupby
 from operator import itemgetter
-from typing import Annotated
-
-import typer
 
 import analog
 from analog.cli import options, output
 from analog.errors import InputError
 
-RealHardware = Annotated[
-    str, typer.Option(metavar="PARTS", help="standard, precision, or a profile or design file.")
-]
 _MOST_PINS = 6  # shown of each connector
 
 
@@ -22,7 +16,7 @@ def export(
     as_json: options.Json = False,
     starts: options.Starts = None,
     settings: options.Settings = None,
-    hardware: RealHardware = "standard",
+    hardware: options.RealHardware = "standard",
     time_scale: options.TimeScale = None,
 ) -> None:
     """Write a bill of materials and a KiCad netlist. Needs no ngspice."""

@@ -29,6 +29,9 @@ Accuracy = Annotated[
 Hardware = Annotated[
     str, typer.Option(metavar="PARTS", help="ideal, standard, precision, or a profile or design file.")
 ]
+RealHardware = Annotated[
+    str, typer.Option(metavar="PARTS", help="standard, precision, or a profile or design file.")
+]
 Seed = Annotated[int, typer.Option(metavar="S", help="Which series of random boards.")]
 Board = Annotated[int | None, typer.Option(metavar="K", help="Board K of the seed, not nominal parts.")]
 TimeScale = Annotated[float | None, typer.Option(metavar="K", help="Flow time per second of circuit time.")]

@@ -76,8 +76,9 @@ class Cell:
     lag: Expr  # seconds
     driver: ActiveChip | None  # whose swing and slew limit the output
     noises: tuple[Noise, ...]
-    # For an integrator: its output in reset, and the voltage of its open summing junction.
+    # For an integrator: its output in reset and just after, and the voltage of its open summing junction.
     reset: Expr = ZERO
+    released: Expr = ZERO
     junction: Expr = ZERO
 
     @property

@@ -88,6 +88,11 @@ class Schematic:
         return Network({cell.net: cell.output for cell in self.integrators}, outputs, given)
 
     @property
+    def error_rows(self) -> slice:
+        """Where the deviations lie among the given symbols."""
+        return slice(len(self.ports) + 2, len(self.ports) + 2 + len(self.deviations))
+
+    @property
     def nominal(self) -> Board:
         return Board(np.zeros(len(self.deviations)), self.profile.supply.voltage)
 

@@ -86,13 +86,15 @@ def integrator(draft: Draft, feeds: Sequence[Feed], start: str) -> Cell:
     # In reset the open switch leaks, and the amplifier draws its bias, through the closed one.
     stray = amplifier.error("bias") - leakage
     middle_volts = amplifier.error("offset") + stray * switches[1].device.resistance
+    reset = (middle_volts - volts(start)) * (back / forward) + (middle_volts + stray * RESET_OHMS)
+    reset /= 1 + 2 / amplifier.device.gain
     return draft.finish(
         "integrator",
         -current * (ONE / capacitor.actual) / slowing,
         time_constant(amplifier.device),
         amplifier.device,
-        reset=((middle_volts - volts(start)) * (back / forward) + (middle_volts + stray * RESET_OHMS))
-        / (1 + 2 / amplifier.device.gain),
+        reset=reset,
+        released=reset - switches[0].device.injection / capacitor.actual,
         junction=node.floating,
     )
 

@@ -29,7 +29,11 @@ def greatest_speed_up(schematic: Schematic, paths: Sequence[tuple[Array, Array]]
                 continue
             fastest = max(fastest, abs(np.linalg.eigvals(rates)).max())
             at_rest = column == states.shape[1] - 1
-            limit = min(limit, (_RATE_TIMES_LAG if at_rest else _IN_PASSING) / (abs(np.linalg.eigvals(delays)).max() + 1e-300))
+            limit = min(
+                limit,
+                (_RATE_TIMES_LAG if at_rest else _IN_PASSING)
+                / (abs(np.linalg.eigvals(delays)).max() + 1e-300),
+            )
             if at_rest and math.isfinite(limit):
                 limit = _keeping_damping(rates, delays, limit)
     return min(limit, *(_by_slew(schematic, *path, fastest) for path in paths))

@@ -72,6 +72,9 @@ class Expr:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __reduce__(self) -> tuple[Callable[..., Expr], tuple]:
+        return _node, (self.op, self.args, self.weights, self.number, self.name)
+
     def __repr__(self) -> str:
         return f"Expr({describe(self)})"
 
@@ -102,6 +105,11 @@ def _node(
         node.rank = (shape & _HALF) << 30 | hash((weights, number, *ranks)) & _HALF
         _interned[key] = node
     return node
+
+
+def every_node() -> list[Expr]:
+    """Each after its arguments. Pickling this list first keeps pickle from recursing deeply."""
+    return list(_interned.values())
 
 
 def constant(value: float) -> Expr:

@@ -13,11 +13,12 @@ from analog.hardware.boards import draw_board
 from analog.hardware.cell import GROUND
 from analog.hardware.packaging import Assembly, assemble
 from analog.hardware.schematic import Board, Schematic
+from analog.hardware.summing import RESET_OHMS
 from analog.hardware.synthesis import Synthesis
 from analog.problem.program import Array
 from analog.run.circuit import Circuit
-from analog.spice.deck import Transient
-from analog.spice.real import Bench, real_netlist
+from analog.spice.deck import Transient, input_source
+from analog.spice.real import Bench, Deck
 
 _RESET_SLEW = 50.0  # volts that a chain of amplifiers may have to slew through in turn
 _LONGEST_STEP = 0.1  # seconds; ngspice's shortest step is a fixed fraction of its longest
@@ -72,38 +73,53 @@ class RealCircuit(Circuit):
         inputs = self.flow.functions.inputs / [block.unit for block in self.graph.inputs]
         return np.concatenate([inputs, -self.in_volts(self.flow.run.states[:, 0])])
 
-    def _operating_point(self, state: Array) -> Array:
-        return np.concatenate(
-            [self.in_volts(state), self.schematic.given(self.ports, self.schematic.nominal)]
-        )
+    def after_waveforms(self, ports: Array) -> Array:
+        """`ports` once every input that moves has come to its last value."""
+        ports = ports.copy()
+        for index, (block, source) in enumerate(zip(self.graph.inputs, self.problem.inputs, strict=True)):
+            if source.waveform:
+                ports[index] = source.waveform.values[-1] / block.unit
+        return ports
+
+    @property
+    def start(self) -> Array:
+        """The integrators' volts in reset."""
+        return -self.ports[len(self.graph.inputs) :]
+
+    @cached_property
+    def rest(self) -> Array:
+        """The integrators' volts where the reference rests, for the inputs' first values."""
+        return self.in_volts(visited(self.flow.run, self.synthesis.candidate.length, 1)[0][:, -1])
+
+    @cached_property
+    def units(self) -> Array:
+        """Of each variable, for a volt at its output."""
+        return np.array([self.graph.blocks[name].unit for name in self.graph.outputs])
 
     @cached_property
     def reset_time(self) -> float:
-        """Long enough for the slowest cell to follow the start. Times in results count from its end."""
-        lags = self.schematic.lags(self._operating_point(self.flow.run.states[:, 0]))
-        return round_up(
-            _RESET_SLEW / self.schematic.profile.amplifier.slew
-            + 12 * float(np.nan_to_num(lags, posinf=0.0).max())
-        )
+        """Long enough for the integrators to charge, and for the other cells to follow them."""
+        schematic = self.schematic
+        lags = schematic.lags(np.concatenate([self.start, schematic.given(self.ports, schematic.nominal)]))
+        farads = max(part.value for part in schematic.parts if part.kind == "capacitor")
+        slowest = max(RESET_OHMS * farads, float(np.nan_to_num(lags, posinf=0.0).max()))
+        return round_up(_RESET_SLEW / schematic.profile.amplifier.slew + 12 * slowest)
 
     @cached_property
     def netlist(self) -> str:
-        return real_netlist(self.schematic, self.assembly, self.board, self.bench(self.board))
+        deck = Deck(self.schematic, self.assembly, self.bench(self.duration))
+        return deck.filled(self.start, self.schematic.given(self.ports, self.board))
 
-    def bench(self, board: Board) -> Bench:
-        schematic, count = self.schematic, len(self.graph.inputs)
-        start = self.in_volts(self.flow.run.states[:, 0])
-        volts = schematic.network.evaluate(start, schematic.given(self.ports, board))[0]
-        # ngspice cannot begin with a Zener diode in breakdown, so limiters rise during the reset.
-        volts[[cell.kind == "limiter" for cell in schematic.by_row]] = 0.0
-        stop = self.reset_time + self.duration
+    def bench(self, duration: float, driven: bool = True) -> Bench:
+        """Inputs follow their waveforms if `driven`, and are otherwise held."""
+        inputs = zip(self.graph.inputs, self.problem.inputs, strict=True)
+        moving = [(block, source) for block, source in inputs if source.waveform and driven]
+        stop = self.reset_time + duration
         return Bench(
-            inputs=list(zip(self.graph.inputs, self.problem.inputs, strict=True)),
-            held=dict(zip(schematic.ports[count:], self.ports[count:].tolist(), strict=True)),
-            initial=dict(zip(schematic.network.rows, np.nan_to_num(volts).round(6).tolist(), strict=True)),
+            sources={block.name: input_source(block, source, self.reset_time) for block, source in moving},
             reset_time=self.reset_time,
             transient=Transient(stop, 1e-8, min(stop / 100, _LONGEST_STEP)),
-            saved=[*schematic.inputs, *schematic.network.rows],
+            saved=[*self.schematic.inputs, *self.schematic.network.rows],
             notes=self._notes(),
         )
 
@@ -115,9 +131,8 @@ class RealCircuit(Circuit):
     @cached_property
     def rest_volts(self) -> dict[str, float]:
         """Of a nominal board where the reference rests."""
-        point = self._operating_point(visited(self.flow.run, self.synthesis.candidate.length, 1)[0][:, -1])
-        count, network = len(self.graph.integrators), self.schematic.network
-        volts = np.nan_to_num(network.evaluate(point[:count], point[count:])[0])
+        network, given = self.schematic.network, self.schematic.given(self.ports, self.schematic.nominal)
+        volts = np.nan_to_num(network.evaluate(self.rest, given)[0])
         return dict(zip(network.rows, volts.tolist(), strict=True))
 
     @cached_property

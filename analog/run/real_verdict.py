@@ -1,19 +1,14 @@
 """The verdict on real parts: settled within the accuracy of a certified reference, or the block to blame."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analog.hardware.cell import Cell
-from analog.problem.program import Array
 from analog.quantities import engineering
 from analog.run.real_circuit import RealCircuit
 from analog.run.result import Measurement
+from analog.run.symptoms import AT_RAIL, STILL, WATCHED, first_at_rail, loudest_ringing, motion
 from analog.run.verdict import Verdict, judge_ending, judge_point
 
-WATCHED = 0.1  # the last part of the run, in which a settled circuit stands still
-STILL = 0.2  # of the accuracy: how far it may move there
-_AT_RAIL = 0.05  # volts
-_LEAST_RINGING = 0.05  # volts from peak to peak
 _LATCHING = {"divider": "denominator", "logarithm": "argument"}
 _FAR = 0.1
 _WIDE_RANGE = 5.0  # of a signal's peak over its value at rest
@@ -23,8 +18,8 @@ def judge_board(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Ver
     """For a run that reached its end."""
     if fault := judge_reference(circuit, seen):
         return fault
-    late = slice(max(int(np.searchsorted(seen.times, (1 - WATCHED) * seen.times[-1])) - 1, 0), None)
-    drift = np.ptp(seen.values[:, late], axis=1) / circuit.flow.ranges
+    since = seen.times[-1] - WATCHED * (seen.times[-1] - 0.0)
+    drift = motion(seen.times, seen.values, since) / circuit.flow.ranges
     if fault := _oscillation(circuit, seen):
         return fault
     if seen.final_error <= accuracy and drift.max() <= STILL * accuracy:
@@ -73,7 +68,7 @@ def judge_reference(circuit: RealCircuit, seen: Measurement | None = None) -> Ve
 def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) -> list[str]:
     """What a designer should know even of a run that converged."""
     found = []
-    if seen and (cell := _first_at_rail(circuit, seen, slice(None))):
+    if seen and (cell := first_at_rail(circuit.schematic.cells, seen.volts, circuit.board.supply, False)):
         found.append(f"{_name(cell)} reached its rail on the way, so the path left the reference's.")
     if circuit.synthesis.candidate.amplitudes.error > accuracy:
         found.append(_dynamic_range(circuit))
@@ -86,50 +81,25 @@ def _name(cell: Cell) -> str:
     return f"Block {cell.net}, the {cell.kind} that computes {cell.term},"
 
 
-def _railed(circuit: RealCircuit, cell: Cell, volts: Array) -> NDArray[np.bool_]:
-    if cell.driver is None:
-        return np.zeros(len(volts), dtype=bool)
-    below, above = cell.driver.headroom
-    return (volts > circuit.board.supply - above - _AT_RAIL) | (
-        volts < below + _AT_RAIL - circuit.board.supply
-    )
-
-
-def _first_at_rail(circuit: RealCircuit, seen: Measurement, when: slice) -> Cell | None:
-    """Of the cells at a rail `when`, the one that got there first, which the others usually follow."""
-    railed = {cell: _railed(circuit, cell, seen.volts[cell.net]) for cell in circuit.schematic.cells}
-    return min(
-        (cell for cell in railed if railed[cell][when].any()), key=lambda c: railed[c].argmax(), default=None
-    )
-
-
 def _at_rail(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Verdict | None:
-    cell = _first_at_rail(circuit, seen, slice(-1, None))
+    cell = first_at_rail(circuit.schematic.cells, seen.volts, circuit.board.supply, True)
     if cell is None:
         return None
     stuck = f"{_name(cell)} is stuck at {seen.volts[cell.net][-1]:.3g} V"
     if cell.kind in _LATCHING:
         source = circuit.graph.blocks[cell.block].inputs[-1]
         before, after = circuit.rest_volts.get(source, 1.0), seen.volts[source][-1]
-        if after * np.sign(before) < _AT_RAIL:
+        if after * np.sign(before) < AT_RAIL:
             cause = f"its {_LATCHING[cell.kind]} {source} fell to {engineering(after, 'V')}"
             return Verdict("latched", f"{stuck}: {cause}. {_cause(circuit, accuracy)}")
     return Verdict("saturated", f"{stuck}. {_cause(circuit, accuracy)}")
 
 
 def _oscillation(circuit: RealCircuit, seen: Measurement) -> Verdict | None:
-    late = seen.times >= 0.7 * seen.times[-1]
-    swings = {}
-    for cell in circuit.schematic.cells:
-        volts = seen.volts[cell.net][late]
-        swing = np.ptp(volts[len(volts) // 2 :])
-        crossings = np.count_nonzero(np.diff(volts > (volts.max() + volts.min()) / 2))
-        if swing > _LEAST_RINGING and crossings >= 4:
-            swings[cell] = swing, crossings / (2 * 0.3 * seen.times[-1])
-    if not swings:
+    ringing = loudest_ringing(circuit.schematic.cells, seen.times, seen.volts, 0.0)
+    if ringing is None:
         return None
-    cell = max(swings, key=lambda cell: swings[cell][0])
-    swing, hertz = swings[cell]
+    cell, swing, hertz = ringing
     too_fast = circuit.time_scale > circuit.synthesis.fastest_time_scale
     advice = _too_fast(circuit) if too_fast else f"Try --time-scale {circuit.time_scale / 4:.2g}."
     return Verdict(

@@ -1,6 +1,6 @@
 """What every netlist shares: safe comments, exact numbers, input sources and the analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from PySpice.Spice.Netlist import Circuit, Netlist
@@ -35,23 +35,23 @@ def add_instance(
     netlist.X(name, model, *nodes, **{key: number(value) for key, value in (values or {}).items()})
 
 
-def add_input(circuit: Circuit, block: Block, source: Input, delay: float = 0.0) -> None:
+def input_source(block: Block, source: Input, delay: float = 0.0) -> str:
     value = f"DC {number(source.value / block.unit)}"
     if source.waveform:
         points = zip(source.waveform.times, source.waveform.values, strict=True)
-        value += (
-            " PWL("
-            + "".join(f"\n+ {number(t + delay)} {number(level / block.unit)}" for t, level in points)
-            + ")"
-        )
-    circuit.V(block.name, block.name, circuit.gnd, value)
+        value += " " + piecewise((time + delay, level / block.unit) for time, level in points)
+    return value
+
+
+def piecewise(points: Iterable[tuple[float, float]]) -> str:
+    return "PWL(" + "".join(f"\n+ {number(time)} {number(volts)}" for time, volts in points) + ")"
 
 
 def render(
     circuit: Circuit,
     notes: Sequence[str],
     captions: Mapping[str, str],
-    initial: Mapping[str, float],
+    initial: Mapping[str, str],
     saved: Sequence[str],
     options: str,
     transient: Transient,
@@ -64,7 +64,7 @@ def render(
             lines.append(comment(caption))
         lines.append(line.rstrip())
     # With `uic`, a node that has no .ic starts at 0 V, which may be outside a function's domain.
-    lines += _wrapped(".ic", [f"v({node})={number(volts)}" for node, volts in initial.items()], 4)
+    lines += _wrapped(".ic", [f"v({node})={volts}" for node, volts in initial.items()], 4)
     lines += _wrapped(".save", [f"v({node})" for node in saved], 10)
     times = (transient.first_step, transient.stop, 0, transient.longest_step)
     lines += [f".options {options}", f".tran {' '.join(f'{time:.6g}' for time in times)} uic", ".end"]

@@ -7,7 +7,7 @@ from PySpice.Spice.Netlist import Circuit, SubCircuit
 from analog.graph.blocks import SUMMING_KINDS, Block, BlockGraph
 from analog.problem.model import Input
 from analog.problem.program import Array
-from analog.spice.deck import Transient, add_input, add_instance, render
+from analog.spice.deck import Transient, add_instance, input_source, number, render
 
 _CAPACITANCE = 1e-8
 _OPTIONS = "method=gear reltol=2e-8 trtol=1 vntol=1e-9 abstol=1e-13 chgtol=1e-10 itl4=100"
@@ -42,7 +42,7 @@ def ideal_netlist(
     """`initial` has every block's starting voltage, in the graph's order."""
     circuit = Circuit("analog circuit on ideal blocks")
     for block, source in zip(graph.inputs, sources, strict=True):
-        add_input(circuit, block, source)
+        circuit.V(block.name, block.name, circuit.gnd, input_source(block, source))
     blocks = [block for block in graph.blocks.values() if block.kind != "input"]
     for model, block in sorted({_model(block): block for block in blocks}.items()):
         circuit.subcircuit(_subcircuit(model, block))
@@ -50,7 +50,7 @@ def ideal_netlist(
         add_instance(circuit, block.name, _model(block), [*block.inputs, block.name], _values(block))
     captions = {f"X{block.name}": block.caption for block in blocks}
     volts = {
-        name: value
+        name: number(value)
         for name, value in zip(graph.blocks, initial, strict=True)
         if graph.blocks[name].kind != "input"
     }

@@ -9,8 +9,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +26,19 @@ _TROUBLE = re.compile(
     r"simulation\(s\) aborted|^\s*(fatal )?error",
     re.IGNORECASE,
 )
+
+
+_cancel: ContextVar[threading.Event | None] = ContextVar("cancel", default=None)
+
+
+@contextlib.contextmanager
+def cancelled_by(event: threading.Event) -> Iterator[None]:
+    """Runs in this thread end when `event` is set, since an interrupt reaches only the main thread."""
+    token = _cancel.set(event)
+    try:
+        yield
+    finally:
+        _cancel.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +83,9 @@ def run_ngspice(netlist: str, time_limit: float = TIME_LIMIT, most_values: float
     return Run(waveforms, failure or (None if waveforms else "ngspice wrote no data"))
 
 
-def execute(arguments: list[str], folder: Path, time_limit: float, is_too_long: Callable[[], bool] = bool) -> str | None:
+def execute(
+    arguments: list[str], folder: Path, time_limit: float, is_too_long: Callable[[], bool] = bool
+) -> str | None:
     """Run in batch mode without any start-up file. Returns what went wrong, if anything."""
     command = [find_ngspice(), "-n", "-b", *arguments]
     if guard := shutil.which("setpriv"):  # Linux can end ngspice even if we are killed outright
@@ -105,6 +122,8 @@ def _wait(process: subprocess.Popen, time_limit: float, is_too_long: Callable[[]
     while process.poll() is None:
         if (elapsed := time.monotonic() - began) > time_limit:
             return f"ngspice was stopped at its time limit of {time_limit:g} s"
+        if (cancel := _cancel.get()) and cancel.is_set():
+            return "ngspice was cancelled"
         if is_too_long():
             return "ngspice was stopped after far more steps than a circuit takes to settle"
         time.sleep(min(0.001 + elapsed / 100, 0.05))

@@ -4,19 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from PySpice.Spice.Netlist import Circuit, SubCircuit
 
-from analog.graph.blocks import Block
-from analog.hardware.cell import ROOM, Part
+from analog.hardware.cell import ROOM, SUPPLY, WARMING, Part, volts
 from analog.hardware.packaging import LOGIC_VOLTS, NEGATIVE, POSITIVE, Assembly
-from analog.hardware.schematic import Board, Schematic
+from analog.hardware.schematic import Schematic
 from analog.hardware.summing import OPERATE
-from analog.problem.model import Input
+from analog.problem.expression import ZERO, Expr
+from analog.problem.program import Array
 from analog.spice import macromodels
-from analog.spice.deck import Transient, add_input, add_instance, number, render
+from analog.spice.deck import Transient, number, render
+from analog.spice.noise_sources import NoiseSources
 
-SWITCHING_TIME = 1e-7
-_OPTIONS = "method=gear reltol=1e-5 trtol=7 vntol=1e-7 abstol=1e-12 chgtol=1e-12 itl4=60"
+_SWITCHING_TIME = 1e-7
+_OPTIONS = "method=gear trtol=7 vntol=1e-6 abstol=1e-9 chgtol=1e-12 itl4=60"
 _MACROMODELS: dict[str, Callable[[str, Any], SubCircuit]] = {
     "amplifier": macromodels.amplifier,
     "multiplier": macromodels.multiplier,
@@ -30,95 +32,112 @@ _SUPPLY_PINS = {
     "reference": (POSITIVE,),
 }
 _ZENER_SATURATION = 1e-14
+_BLANK = "\0"  # marks a board's value; no comment can hold it
+_CELSIUS = ROOM - 273.15
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
     """What surrounds the board in a run."""
 
-    inputs: Sequence[tuple[Block, Input]]
-    held: Mapping[str, float]  # the volts of the other ports
-    initial: Mapping[str, float]  # the volts of the cells' nets when the run begins
+    sources: Mapping[str, str]  # SPICE's text for each driven net that is not simply held
     reset_time: float
     transient: Transient
     saved: Sequence[str]
     notes: Sequence[str]
+    noise: NoiseSources | None = None
+    from_power_up: bool = False  # every net starts at 0 V, not where the cells' equations put it
 
 
-def real_netlist(schematic: Schematic, assembly: Assembly, board: Board, bench: Bench) -> str:
-    circuit = Circuit("analog circuit on real parts")
-    circuit.V("pos", POSITIVE, circuit.gnd, f"DC {number(board.supply)}")
-    circuit.V("neg", NEGATIVE, circuit.gnd, f"DC {number(-board.supply)}")
-    edge = f"{number(bench.reset_time - SWITCHING_TIME)} 0 {number(bench.reset_time)} {LOGIC_VOLTS:g}"
-    circuit.V(OPERATE, OPERATE, circuit.gnd, f"PWL(0 0 {edge})")
-    for block, source in bench.inputs:
-        add_input(circuit, block, source, bench.reset_time)
-    for net, volts in bench.held.items():
-        circuit.V(net, net, circuit.gnd, f"DC {number(volts)}")
+class Deck:
+    """A netlist that is built once, with blanks for the values that differ from board to board."""
 
-    errors: dict[Part, dict[str, float]] = {part: {} for part in schematic.parts}
-    for deviation, error in zip(schematic.deviations, board.errors.tolist(), strict=True):
-        errors[deviation.part][deviation.figure] = error
-    models, captions = _add_models(circuit, schematic), {}
-    for cell in schematic.cells:
-        for part in cell.parts:
-            designator = assembly.designators[part]
-            element = _add_part(circuit, part, designator, models, errors[part], board, bench.initial)
-            if part is cell.parts[0]:
-                captions[element] = f"{cell.net}, {cell.kind}: {cell.term}"
-    celsius = ROOM - 273.15
-    options = f"{_OPTIONS} tnom={celsius:g} temp={celsius + board.warming:g}"
-    return render(circuit, bench.notes, captions, bench.initial, bench.saved, options, bench.transient)
+    def __init__(self, schematic: Schematic, assembly: Assembly, bench: Bench) -> None:
+        writer = _Writer(schematic, assembly, bench)
+        pieces = writer.text().split(_BLANK)
+        blanks = [writer.blanks[int(index)] for index in pieces[1::2]]
+        self._texts, self._digits = pieces[::2], [digits for _, digits in blanks]
+        self._values = schematic.network.program([value for value, _ in blanks])
+
+    def filled(self, states: Array, given: Array) -> str:
+        values = np.nan_to_num(self._values(np.concatenate([states, given]))).tolist()
+        filled = zip(self._texts, values, self._digits, strict=False)
+        return (
+            "".join(f"{text}{round(value, 24) + 0.0:.{digits}g}" for text, value, digits in filled)
+            + self._texts[-1]
+        )
 
 
-def _add_models(circuit: Circuit, schematic: Schematic) -> dict[int, str]:
-    """The name of each device's model, by the device's identity."""
-    devices = {id(part.device): (part.kind, part.device) for part in schematic.parts}
-    names: dict[int, str] = {}
-    vendors: dict[str, None] = {}
-    for key, (kind, device) in devices.items():
-        earlier = sum(name.startswith(f"{kind}_") for name in names.values())
-        names[key] = name = f"{kind}_model{earlier + 1 if earlier else ''}"
-        if kind in _MACROMODELS:
-            circuit.subcircuit(_MACROMODELS[kind](name, device))
-        elif kind == "diode":
-            circuit.model(name, "D", **macromodels.diode_parameters(device.saturation_current))
-        elif kind == "zener":
-            circuit.model(name, "D", **macromodels.diode_parameters(_ZENER_SATURATION, device.voltage))
-        if getattr(device, "model", None):
-            vendors[device.model.text] = None
-    circuit.raw_spice = "\n".join(vendors)
-    return names
+class _Writer:
+    def __init__(self, schematic: Schematic, assembly: Assembly, bench: Bench) -> None:
+        self.schematic, self.designators, self.bench = schematic, assembly.designators, bench
+        self.circuit = Circuit("analog circuit on real parts")
+        self.blanks: list[tuple[Expr, int]] = []
+        self.models = self._add_models()
+        # ngspice cannot begin with a Zener diode in breakdown, so limiters rise during the reset.
+        preset = [] if bench.from_power_up else [cell for cell in schematic.cells if cell.kind != "limiter"]
+        self.initial = {cell.net: volts(cell.net) for cell in preset}
 
+    def blank(self, value: Expr, digits: int = 12) -> str:
+        self.blanks.append((value, digits))
+        return f"{_BLANK}{len(self.blanks) - 1}{_BLANK}"
 
-def _add_part(
-    circuit: Circuit,
-    part: Part,
-    designator: str,
-    models: Mapping[int, str],
-    errors: dict[str, float],
-    board: Board,
-    initial: Mapping[str, float],
-) -> str:
-    """Returns the element's name."""
-    if part.kind in _MACROMODELS:
-        values = {figure: error for figure, error in errors.items() if error}
-        if part.kind == "switch":
-            values["high"] = part.value
-        elif part.kind in ("amplifier", "multiplier") and part.nets[-1] in initial:
-            values["start"] = initial[part.nets[-1]]
-        nets = [*part.nets, *_SUPPLY_PINS.get(part.kind, ())]
-        add_instance(circuit, designator, models[id(part.device)], nets, values)
-        return f"X{designator}"
-    if part.kind in ("diode", "zener"):
-        circuit.D(designator[1:], *part.nets, model=models[id(part.device)])
+    def text(self) -> str:
+        circuit, bench, captions = self.circuit, self.bench, {}
+        circuit.V("pos", POSITIVE, circuit.gnd, f"DC {self.blank(SUPPLY)}")
+        circuit.V("neg", NEGATIVE, circuit.gnd, f"DC {self.blank(-SUPPLY)}")
+        edge = f"{number(bench.reset_time - _SWITCHING_TIME)} 0 {number(bench.reset_time)} {LOGIC_VOLTS:g}"
+        circuit.V(OPERATE, OPERATE, circuit.gnd, f"PWL(0 0 {edge})")
+        for net in self.schematic.ports:
+            circuit.V(net, net, circuit.gnd, bench.sources.get(net) or f"DC {self.blank(volts(net))}")
+        for cell in self.schematic.cells:
+            elements = [self._add(part) for part in cell.parts]
+            captions[elements[0]] = f"{cell.net}, {cell.kind}: {cell.term}"
+        options = f"{_OPTIONS} tnom={_CELSIUS:g} temp={self.blank(_CELSIUS + WARMING)}"
+        # Noise is small enough to be linear, and a tight tolerance would only chase the edges of its samples.
+        options += f" reltol=2e-3 seed={bench.noise.seed}" if bench.noise else " reltol=3e-5"
+        initial = {net: self.blank(value, 7) for net, value in self.initial.items()}
+        return render(circuit, bench.notes, captions, initial, bench.saved, options, bench.transient)
+
+    def _add_models(self) -> dict[int, str]:
+        """The name of each device's model, by the device's identity."""
+        devices = {id(part.device): (part.kind, part.device) for part in self.schematic.parts}
+        names: dict[int, str] = {}
+        vendors: dict[str, None] = {}
+        for key, (kind, device) in devices.items():
+            earlier = sum(name.startswith(f"{kind}_") for name in names.values())
+            names[key] = name = f"{kind}_model{earlier + 1 if earlier else ''}"
+            if kind in _MACROMODELS:
+                self.circuit.subcircuit(_MACROMODELS[kind](name, device))
+            elif kind == "diode":
+                self.circuit.model(name, "D", **macromodels.diode_parameters(device.saturation_current))
+            elif kind == "zener":
+                self.circuit.model(
+                    name, "D", **macromodels.diode_parameters(_ZENER_SATURATION, device.voltage)
+                )
+            if getattr(device, "model", None):
+                vendors[device.model.text] = None
+        self.circuit.raw_spice = "\n".join(vendors)
+        return names
+
+    def _add(self, part: Part) -> str:
+        """Returns the element's name."""
+        circuit, designator, model = self.circuit, self.designators[part], self.models[id(part.device)]
+        nets = self.bench.noise.around(circuit, part, designator) if self.bench.noise else part.nets
+        if part.kind in _MACROMODELS:
+            values = {figure: self.blank(part.error(figure)) for figure in part.device.errors()}
+            if part.kind == "switch":
+                values["high"] = number(part.value)
+            elif part.kind in ("amplifier", "multiplier") and part.nets[-1] in self.initial:
+                values["start"] = self.blank(self.initial[part.nets[-1]], 7)
+            circuit.X(designator, model, *nets, *_SUPPLY_PINS.get(part.kind, ()), **values)
+            return f"X{designator}"
+        if part.kind in ("diode", "zener"):
+            circuit.D(designator[1:], *nets, model=model)
+        elif part.kind == "capacitor":
+            across = self.initial.get(nets[0], ZERO) - self.initial.get(nets[1], ZERO)
+            circuit.C(designator[1:], *nets, self.blank(part.actual), initial_condition=self.blank(across, 7))
+        else:
+            ohms = part.actual * (1 + getattr(part.device, "coefficient", 0.0) * WARMING)
+            circuit.R(designator[1:], *nets, self.blank(ohms))
         return designator
-    value = (
-        part.value * (1 + errors["value"]) * (1 + getattr(part.device, "coefficient", 0.0) * board.warming)
-    )
-    if part.kind == "capacitor":
-        across = initial.get(part.nets[0], 0.0) - initial.get(part.nets[1], 0.0)
-        circuit.C(designator[1:], *part.nets, number(value), initial_condition=number(across))
-    else:
-        circuit.R(designator[1:], *part.nets, number(value))
-    return designator

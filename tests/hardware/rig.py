@@ -11,7 +11,7 @@ from analog.hardware.profile import read_profile
 from analog.hardware.schematic import Schematic
 from analog.spice.deck import Transient
 from analog.spice.ngspice import run_ngspice
-from analog.spice.real import Bench, real_netlist
+from analog.spice.real import Bench, Deck
 
 bundled = cache(read_profile)
 
@@ -62,20 +62,18 @@ class Rig:
         """Every net starts at 0 V, so no prediction can leak into a measurement."""
         schematic = self.schematic
         bench = Bench(
-            inputs=[],
-            held={net: volts for net, volts in self.levels.items() if net not in self.steps},
-            initial={},
+            sources={
+                net: f"PWL(0 {before} {step_time} {before} {step_time + 1e-9} {self.levels[net]})"
+                for net, before in self.steps.items()
+            },
             reset_time=reset_time or 2 * stop,
             transient=Transient(stop, 1e-9, longest_step or stop / 50),
             saved=[*(cell.net for cell in self.cells), *saved],
             notes=[],
+            from_power_up=True,
         )
-        sources = "".join(
-            f"V{net} {net} 0 PWL(0 {before} {step_time} {before} {step_time + 1e-9} {self.levels[net]})\n"
-            for net, before in self.steps.items()
-        )
-        netlist = real_netlist(schematic, assemble(schematic), board or schematic.nominal, bench)
-        return netlist.replace("\n.options", f"\n{sources}.options", 1)
+        given = schematic.given([self.levels[net] for net in schematic.ports], board or schematic.nominal)
+        return Deck(schematic, assemble(schematic), bench).filled(np.zeros(len(schematic.integrators)), given)
 
     def run(self, stop, board=None, **options):
         return waveforms(self.netlist(stop, board, **options))

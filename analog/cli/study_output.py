@@ -1,0 +1,111 @@
+"""A study's result as a few lines for people."""
+
+from analog.cli.output import Record, figure, row, variable_rows
+
+_LISTED = 5
+_MOST_CASES = 16
+
+
+def lines(record: Record) -> list[str]:
+    body = {"tolerance": _tolerance, "sensitivity": _sensitivity, "noise": _noise}.get(record["study"], _grid)
+    title = f"{record['name']}: {record['study']} on {record['hardware']} parts"
+    if "engine" in record:
+        title += f", {record['trials']:,} boards of seed {record['seed']}, {record['engine']} engine"
+    found = [f"{title}.", *body(record)]
+    if agreement := record.get("agreement"):
+        found += [
+            row(
+                "ngspice check",
+                f"{len(agreement['replays'])} boards, the worst included, differ by "
+                f"{figure(agreement['difference'], 2)} of a range at most",
+            ),
+            record["left_out"],
+        ]
+    return found + [f"Warning: {warning}" for warning in record["warnings"]]
+
+
+def yield_text(record: Record) -> str:
+    share = record["yield"]
+    return f"{share['estimate']:.2%} within {share['accuracy']:g} (95% interval {share['low']:.2%} to {share['high']:.2%})"
+
+
+def _tolerance(record: Record) -> list[str]:
+    error = record["error"]
+    return [
+        *variable_rows(
+            {
+                name: f"{figure(mean, 6)} ± {figure(record['std'][name], 2)}"
+                for name, mean in record["mean"].items()
+            }
+        ),
+        row("error", ", ".join(f"{key} {figure(value, 2)}" for key, value in error.items())),
+        row("yield", yield_text(record)),
+        row("outcomes", ", ".join(f"{count:,} {key}" for key, count in record["outcomes"].items() if count)),
+        row(
+            "worst board", f"replay it with simulate --seed {record['seed']} --board {record['worst_board']}"
+        ),
+    ]
+
+
+def _ranked(entries: list[Record]) -> list[str]:
+    return [
+        row(each["designator"], f"{each['share']:4.0%}  {each['part']}, in {each['term']}")
+        for each in entries[:_LISTED]
+    ]
+
+
+def _sensitivity(record: Record) -> list[str]:
+    worst = record["worst_case"]
+    return [
+        *variable_rows(
+            {name: f"{figure(x, 6)} ± {figure(record['std'][name], 2)}" for name, x in record["x"].items()}
+        ),
+        row(
+            "worst case",
+            f"error {figure(worst['predicted']['error'], 2)} predicted, "
+            f"{figure(worst['ngspice']['error'], 2)} in ngspice",
+        ),
+        "Largest shares of the variance:",
+        *_ranked(record["by_designator"]),
+    ]
+
+
+def _noise(record: Record) -> list[str]:
+    def beside(value: float, predicted: float) -> str:
+        return f"{figure(value)} rms (predicted {figure(predicted)})"
+
+    bits = record["effective_bits"]
+    return [
+        *variable_rows(
+            {
+                name: f"{beside(rms, record['predicted_std'][name])}, {figure(bits[name])} bits"
+                for name, rms in record["std"].items()
+            }
+        ),
+        row("violation", beside(record["violation"]["rms"], record["violation"]["predicted_rms"])),
+        "Largest shares of the variance:",
+        *_ranked(record["sources"]),
+    ]
+
+
+def _grid(record: Record) -> list[str]:
+    def described(case: Record) -> str:
+        values = ", ".join(
+            f"{name} {value if isinstance(value, str) else figure(value, 4)}"
+            for name, value in case["values"].items()
+        )
+        error = f"median error {figure(case['error']['median'], 2)}, yield {case['yield']['estimate']:.1%}"
+        return f"  {values}: {error}{'. ' + case['note'] if case['note'] else ''}"
+
+    cases = record["cases"]
+    found = list(map(described, cases))
+    if len(cases) > _MOST_CASES:
+        found = [f"The worst of {len(cases):,} cases:", described(cases[record["worst_case"]])]
+    for index, basin in enumerate(record.get("basins", [])[:_MOST_CASES]):
+        place = ", ".join(
+            f"{name} = {figure(value, 4)}" for name, value in list(basin["x"].items())[:_LISTED]
+        )
+        found.append(
+            row(f"basin {index}", f"{sum(case['basin'] == index for case in cases)} cases end near {place}")
+        )
+    return found

@@ -1,0 +1,90 @@
+"""Where a job's pieces run: on this machine's cores, or on a Dask cluster. Results come back in order."""
+
+import os
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+from analog.errors import InputError, MissingToolError
+from analog.spice.ngspice import cancelled_by
+from analog.studies.job import Job, Piece
+from analog.studies.lots import Trials
+
+_AHEAD = 8  # pieces in flight for each core, so that one slow trial does not idle the others
+_CONNECT_SECONDS = 10
+_RETRIES = 3
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(job: Job, pieces: Sequence[Piece], jobs: int | None) -> Iterator[Trials]:
+    """Threads suffice: the kernel releases the interpreter's lock, and ngspice is a process of its own."""
+    jobs, cancel = jobs or usable_cores(), threading.Event()
+
+    def run(piece: Piece) -> Trials:
+        with cancelled_by(cancel):
+            return job.run(piece)
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield from _in_order(lambda piece: pool.submit(run, piece), pieces, _AHEAD * jobs)
+    finally:
+        cancel.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def run_on_dask(job: Job, pieces: Sequence[Piece], address: str) -> Iterator[Trials]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MissingToolError("--scheduler needs Dask. Run `pip install 'analog-flow[dask]'`.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address!r}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"--scheduler: {address} has no workers. Start one with `dask worker {address}`."
+            ) from None
+        # As a task's result, unlike scattered data, the job is made again when its worker dies.
+        packed = client.submit(bytes, job.packed(), pure=False)
+
+        def submit(piece: Piece) -> Any:
+            return client.submit(
+                _run_packed, packed, piece[0], piece[1].start, piece[1].stop, retries=_RETRIES
+            )
+
+        yield from _in_order(submit, pieces, _AHEAD * max(sum(client.nthreads().values()), 8))
+
+
+def _in_order(submit: Callable[[Piece], Any], pieces: Sequence[Piece], ahead: int) -> Iterator[Trials]:
+    waiting: deque[Any] = deque()
+    for piece in pieces:
+        waiting.append(submit(piece))
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+_unpacking = threading.Lock()
+
+
+def _run_packed(packed: bytes, lot: int, first: int, stop: int) -> Trials:
+    with _unpacking:
+        job = _unpacked(packed)
+    return job.run((lot, range(first, stop)))
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Job:
+    return pickle.loads(packed)[1]

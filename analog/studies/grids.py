@@ -1,0 +1,112 @@
+"""The same boards over a grid of conditions: corners, and the result that sweeps share."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from analog.errors import InputError
+from analog.files import plain
+from analog.hardware.cell import ROOM
+from analog.hardware.profile import UNIT
+from analog.problem import Problem
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.run.compiler import Hardware
+from analog.run.real_circuit import RealCircuit
+from analog.studies.lots import OUTCOMES, Lot
+from analog.studies.running import Finished, Options, finish, studied
+from analog.studies.statistics import summary
+from analog.studies.tolerance import engine_keys, heading
+
+_TEMPERATURES = (-55.0, 150.0)  # °C
+_SAME_BASIN = 0.05  # of a range
+
+
+@dataclass(frozen=True, eq=False)
+class GridStudy:
+    """A corners or sweep study. Each case has the same boards, so differences between cases are not luck."""
+
+    kind: str
+    axes: Mapping[str, Sequence[Any]]
+    finished: Finished
+    notes: Mapping[int, str] = field(default_factory=dict)  # by case
+
+    @property
+    def circuit(self) -> RealCircuit:
+        return self.finished.job.lots[0].circuit
+
+    def basins(self) -> tuple[list[int | None], list[Array]]:
+        """Where each case's typical board rests, as an index into a list of places; None if it does not."""
+        places: list[Array] = []
+        indices: list[int | None] = []
+        lost = [OUTCOMES.index(outcome) for outcome in ("saturated", "not_settled", "simulator_failure")]
+        for case in range(len(self.finished.job.lots)):
+            trials = self.finished.of(case)
+            typical = np.argsort(trials.errors, kind="stable")[(len(trials.errors) - 1) // 2]
+            if trials.outcomes[typical] in lost:
+                indices.append(None)
+                continue
+            x = trials.x[:, typical]
+            near = [all(abs(x - place) <= _SAME_BASIN * self.circuit.flow.ranges) for place in places]
+            indices.append(near.index(True) if any(near) else len(places))
+            places += [x] * (not any(near))
+        return indices, places
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        job, names = self.finished.job, list(self.circuit.outputs)
+        cases: list[dict[str, Any]] = [
+            {"values": lot.label, "reference": {"x": dict(zip(names, lot.optimum, strict=True))}}
+            | summary(self.finished.of(index), names, job.accuracy)
+            | {"note": self.notes.get(index)}
+            for index, lot in enumerate(job.lots)
+        ]
+        worst = min(
+            range(len(cases)), key=lambda k: (cases[k]["yield"]["estimate"], -cases[k]["error"]["p95"])
+        )
+        record = heading(self.kind, self.circuit) | {"axes": self.axes, "cases": cases, "worst_case": worst}
+        if any(axis.startswith("start.") for axis in self.axes):
+            indices, places = self.basins()
+            record["basins"] = [{"x": dict(zip(names, place, strict=True))} for place in places]
+            for case, index in zip(cases, indices, strict=True):
+                case["basin"] = index
+        return plain(record | engine_keys(self.finished))
+
+
+def study_corners(
+    subject: Problem | Circuit,
+    *,
+    hardware: Hardware | None = None,
+    temperatures: Sequence[float] = (0.0, 25.0, 70.0),
+    supplies: Sequence[float] | None = None,
+    trials: int = 200,
+    **options: Any,
+) -> GridStudy:
+    """Temperatures are in °C. Supplies are each rail's volts: by default the profile's, ±5%."""
+    settings, circuit = Options(**options), studied(subject, hardware)
+    profile = circuit.schematic.profile
+    supplies = supplies or [round(profile.supply.voltage * share, 6) for share in (0.95, 1.0, 1.05)]
+    limits = {
+        "--temperature": _TEMPERATURES,
+        "--supply": (UNIT + max(*profile.amplifier.headroom, 1.4), 22.0),
+    }
+    for (option, (low, high)), values in zip(limits.items(), (temperatures, supplies), strict=True):
+        if not len(values) or any(not low <= value <= high for value in values):
+            raise InputError(f"{option} needs values from {low:g} to {high:g}, and got {list(values)}.")
+    axes = {"temperature": list(map(float, temperatures)), "supply": list(map(float, supplies))}
+    optimum = Lot(circuit).optimum
+    lots = [
+        Lot(
+            circuit,
+            {"temperature": celsius, "supply": volts},
+            round(celsius + 273.15 - ROOM, 9),
+            volts,
+            None,
+            optimum,
+        )
+        for celsius, volts in itertools.product(*axes.values())
+    ]
+    return GridStudy("corners", axes, finish("corners", settings.job(lots, trials), settings))

@@ -1,0 +1,75 @@
+"""A lot is the boards of one circuit under one set of conditions. Each board of it ends in one outcome."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analog.hardware.boards import draw_errors
+from analog.problem.program import Array
+from analog.run.real_circuit import RealCircuit
+from analog.run.tracking import driven_reference
+
+OUTCOMES = ("met", "inaccurate", "saturated", "another_minimum", "not_settled", "simulator_failure")
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Lot:
+    circuit: RealCircuit
+    label: dict[str, Any] = field(default_factory=dict)  # what sets it apart from a study's other lots
+    warming: float = 0.0
+    supply: float | None = None
+    moved_ports: Array | None = None  # other inputs or starts than the circuit's own
+    moved_optimum: Array | None = None
+
+    @property
+    def ports(self) -> Array:
+        return self.circuit.ports if self.moved_ports is None else self.moved_ports
+
+    @property
+    def volts(self) -> float:
+        """Of each supply."""
+        return self.supply or self.circuit.schematic.profile.supply.voltage
+
+    @cached_property
+    def optimum(self) -> Array:
+        return driven_reference(self.circuit).end if self.moved_optimum is None else self.moved_optimum
+
+    def given(self, seed: int, boards: range) -> Array:
+        """The values of the network's given symbols, one column a board."""
+        errors = draw_errors(self.circuit.schematic, seed, boards, self.warming, self.supply)
+        common = np.concatenate([self.ports, [self.volts, self.warming]])
+        return np.vstack([np.repeat(common[:, None], len(boards), axis=1), errors])
+
+    def errors(self, x: Array) -> Array:
+        """Of each column of x. A board without an answer is infinitely wrong."""
+        errors = (abs(x - self.optimum[:, None]) / self.circuit.flow.ranges[:, None]).max(axis=0)
+        return np.where(np.isnan(errors), np.inf, errors)
+
+
+class Endings(NamedTuple):
+    """How runs ended, in volts. The last axis is the board, and nan stands where a simulator failed."""
+
+    states: Array
+    outputs: Array
+    motion: Array  # of each output in the watched part of the run
+    calm: Flags  # it reached the end without ringing
+    railed: Flags
+
+
+class Trials(NamedTuple):
+    """Consecutive boards. `x` has one column a board, and `outcomes` index OUTCOMES."""
+
+    outcomes: NDArray[np.int8]
+    x: Array
+    errors: Array
+
+    @staticmethod
+    def joined(pieces: "list[Trials]") -> "Trials":
+        return Trials(*(np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True)))
+
+    def cut(self, start: int, stop: int) -> "Trials":
+        return Trials(*(column[..., start:stop] for column in self))  # type: ignore[arg-type]

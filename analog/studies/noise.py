@@ -1,0 +1,172 @@
+"""Transient noise of a nominal board at rest in ngspice, beside the linearised circuit's prediction."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from analog.errors import UnsolvedError
+from analog.files import plain
+from analog.graph.scaling import round_up
+from analog.hardware.cell import Noise, Part
+from analog.problem import Problem
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.run.compiler import Hardware
+from analog.run.real_circuit import RealCircuit
+from analog.spice.deck import Transient
+from analog.spice.ngspice import TIME_LIMIT, find_ngspice, run_ngspice
+from analog.spice.noise_sources import NoiseSources
+from analog.spice.real import Deck
+from analog.studies.noise_model import Prediction, predict
+from analog.studies.rest import Rest, nominal_rest
+from analog.studies.running import Options, require_count, studied
+from analog.studies.tolerance import heading
+
+_CAPTURED = 0.9  # of each variance, which held samples must still give
+_UNCERTAINTY = 0.025  # aimed for in each measured RMS
+_USUAL_SAMPLES = (2000, 20_000)
+_USUAL_WORK = 3e6  # samples times parts, about a minute of ngspice
+_WARM_UP = 12  # time constants: the start is a hundred times further from rest than the noise
+_PER_STEP = 3
+_LISTED = 15
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseStudy:
+    circuit: RealCircuit
+    seed: int
+    step: float  # seconds for which each noise sample is held
+    times: Array  # evenly spaced
+    values: Array  # one row a variable
+    residuals: Array  # of the active constraints
+    prediction: Prediction  # rows are the variables and then those residuals
+    netlist: str
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and each variable's measured density per root hertz, by Welch's method."""
+        from scipy.signal import welch
+
+        hertz, power = welch(self.values, 1 / (self.times[1] - self.times[0]), nperseg=len(self.times) // 8)
+        kept = (hertz > 0) & (hertz < 0.5 / self.step)
+        return hertz[kept], np.sqrt(power[:, kept])
+
+    def sources(self) -> list[dict[str, Any]]:
+        """By designator, the largest share of the predicted variance first."""
+        ranges, designators = self.circuit.flow.ranges, self.circuit.assembly.designators
+        variances = (self.prediction.by_source[: len(ranges)] / ranges[:, None] ** 2).sum(axis=0)
+        shares: dict[tuple[str, str, str], float] = defaultdict(float)
+        for (cell, noise), variance in zip(self.prediction.sources, variances, strict=True):
+            shares[designators[noise.part], noise.part.device.part, cell.term] += variance / max(
+                variances.sum(), 1e-300
+            )
+        ranked = sorted(shares.items(), key=lambda item: -item[1])
+        return [
+            dict(zip(("designator", "part", "term"), key, strict=True)) | {"share": share}
+            for key, share in ranked
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        names, n = list(self.circuit.outputs), len(self.values)
+        measured, predicted = self.values.std(axis=1), self.prediction.variances()
+        seconds = self.times[-1] - self.times[0]
+        uncertainty = float(np.sqrt(self.prediction.seconds_for(1.0)[:n].max() / seconds))
+        with np.errstate(divide="ignore"):
+            bits = np.log2(2 * self.circuit.flow.ranges / (measured * math.sqrt(12)))
+        warnings = [
+            "The run is short beside the loop's slowest motion, so the RMS is uncertain by "
+            f"{uncertainty:.0%} and "
+            "probably low. Raise --samples."
+        ] * (uncertainty > 0.1)
+
+        def by_name(values: Array) -> dict[str, float]:
+            return dict(zip(names, values[:n], strict=True))
+
+        return plain(
+            heading("noise", self.circuit)
+            | {
+                "seed": self.seed,
+                "mean": by_name(self.values.mean(axis=1)),
+                "std": by_name(measured),
+                "predicted_std": by_name(np.sqrt(predicted)),
+                "predicted_covariance": self.prediction.covariance[:n, :n],
+                "uncertainty": uncertainty,
+                "violation": {
+                    "rms": np.sqrt(self.residuals.var(axis=1).sum()),
+                    "predicted_rms": np.sqrt(predicted[n:].sum()),
+                },
+                "effective_bits": by_name(bits),
+                "sources": self.sources()[:_LISTED],
+                "samples": round(seconds / self.step),
+                "step_s": self.step,
+                "warnings": warnings,
+            }
+        )
+
+
+def study_noise(
+    subject: Problem | Circuit,
+    *,
+    hardware: Hardware | None = None,
+    seed: int = 0,
+    samples: int | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> NoiseStudy:
+    """Without `samples`, the run is as long as an RMS good to 2.5% needs, within a limit."""
+    Options(seed=seed, time_limit=time_limit)
+    require_count("--samples", 100 if samples is None else samples, 100, 10_000_000)
+    find_ngspice()
+    circuit = studied(subject, hardware)
+    rest, functions, n = nominal_rest(circuit), circuit.flow.functions, len(circuit.units)
+    inputs = circuit.inputs_at(np.array([circuit.duration]))[:, 0]
+    point = functions.at(rest.x, inputs)
+    active = functions.is_equality | (point.residuals > -1e-3 * abs(point.jacobian) @ circuit.flow.ranges)
+    watched = np.vstack([rest.outputs, point.jacobian[active] @ rest.outputs])
+    prediction = predict(circuit.schematic, rest, watched, circuit.synthesis.duration)
+
+    step = _longest_step(prediction, n)
+    most = max(min(_USUAL_SAMPLES[1], _USUAL_WORK / len(circuit.schematic.parts)), _USUAL_SAMPLES[0])
+    count = samples or int(
+        np.clip(prediction.seconds_for(_UNCERTAINTY)[:n].max() / step, _USUAL_SAMPLES[0], most)
+    )
+    warm_up = min(_WARM_UP / prediction.slowest_rate, count * step) + 50 * step
+    netlist = _netlist(circuit, rest, step, seed, warm_up + count * step)
+    run = run_ngspice(netlist, time_limit)
+    if run.failure or run.waveforms is None:
+        raise UnsolvedError("simulator_failure", f"{run.failure}. Lower --samples, or raise --time-limit.")
+    times = warm_up + np.arange(count * _PER_STEP) * (step / _PER_STEP)
+    volts = [
+        np.interp(circuit.reset_time + times, run.waveforms.times, run.waveforms.volts[net])
+        for net in circuit.schematic.outputs
+    ]
+    values = np.array(volts) * circuit.units[:, None]
+    residuals = functions.values(values, inputs)[1][active]
+    return NoiseStudy(circuit, seed, step, times, values, residuals, prediction, netlist)
+
+
+def _longest_step(prediction: Prediction, n: int) -> float:
+    step, whole = 1 / prediction.slowest_rate, prediction.variances()[:n]
+    while step > 1e-9 and (prediction.variances(step)[:n] < _CAPTURED * whole).any():
+        step /= 1.25
+    return round_up(step)
+
+
+def _netlist(circuit: RealCircuit, rest: Rest, step: float, seed: int, duration: float) -> str:
+    """The board is reset to its own rest, so that nearly all of the run is noise."""
+    schematic = circuit.schematic
+    by_part: dict[Part, list[Noise]] = defaultdict(list)
+    for noise in (noise for cell in schematic.cells for noise in cell.noises):
+        by_part[noise.part].append(noise)
+    bench = replace(
+        circuit.bench(duration, driven=False),
+        transient=Transient(circuit.reset_time + duration, min(step / 100, 1e-8), step / _PER_STEP),
+        saved=list(dict.fromkeys(schematic.outputs)),
+        noise=NoiseSources(step, seed % (2**31 - 1) + 1, by_part),
+    )
+    given, starts = rest.given.copy(), slice(len(schematic.inputs), len(schematic.ports))
+    released = schematic.network.program([cell.released for cell in schematic.integrators])
+    given[starts] += released(np.concatenate([rest.states, given])) - rest.states
+    return Deck(schematic, circuit.assembly, bench).filled(-given[starts], given)

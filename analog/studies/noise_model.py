@@ -1,0 +1,89 @@
+"""The noise that the linearised circuit predicts, frequency by frequency, with every cell's lag."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from analog.hardware.cell import Cell, Noise
+from analog.hardware.schematic import Schematic
+from analog.problem.program import Array
+from analog.studies.rest import Rest
+
+_POINTS_A_DECADE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Rows follow the watched quantities."""
+
+    hertz: Array
+    densities: Array  # one-sided and squared, by row and frequency
+    covariance: Array
+    sources: Sequence[tuple[Cell, Noise]]
+    by_source: Array  # the variance, by row and source
+    slowest_rate: float  # per second
+
+    def variances(self, step: float = 0.0) -> Array:
+        """Of noise whose samples are each held for `step`."""
+        return (self.densities * np.sinc(self.hertz * step) ** 2) @ _widths(self.hertz)
+
+    def seconds_for(self, uncertainty: float) -> Array:
+        """How long a record must be for each row's measured RMS to have this relative σ."""
+        return (
+            self.densities**2
+            @ _widths(self.hertz)
+            / np.maximum(2 * uncertainty * self.variances(), 1e-150) ** 2
+        )
+
+
+def predict(schematic: Schematic, rest: Rest, watched: Array, horizon: float) -> Prediction:
+    """`watched` has a row for each quantity, which combines the nets."""
+    linear, network = rest.linear, schematic.network
+    lags = np.nan_to_num(schematic.lags(np.concatenate([rest.states, rest.given])), posinf=0.0)
+    rates = abs(np.linalg.eigvals(linear.reduced(lags)[0]))
+    slowest = float(min(rates[rates > 1e-2 / horizon], default=1 / horizon))
+    highest = 30 * max(schematic.profile.amplifier.bandwidth, schematic.profile.multiplier.bandwidth)
+    lowest = slowest / (2 * np.pi) / 300
+    hertz = np.geomspace(lowest, highest, int(_POINTS_A_DECADE * np.log10(highest / lowest)) + 1)
+
+    sources = [(cell, noise) for cell in schematic.cells for noise in cell.noises]
+    column = {node: index for index, node in enumerate(network.given)}
+    entering = linear.by_given[:, [column[noise.acts_as] for _, noise in sources]]
+    # An integrator passes its amplifier's voltage noise straight to its output, besides integrating it.
+    direct = sparse.lil_array(entering.shape)
+    for index, (cell, noise) in enumerate(sources):
+        if (
+            cell.is_integrator
+            and noise.part.kind == "amplifier"
+            and noise.acts_as is noise.part.error("offset")
+        ):
+            direct[network.rows[cell.net], index] = 1.0
+    is_state = np.arange(len(lags)) < linear.states
+    amplitudes = np.sqrt([noise.density for _, noise in sources])
+
+    densities, by_source, covariance = (
+        [],
+        np.zeros((len(watched), len(sources))),
+        np.zeros((len(watched),) * 2),
+    )
+    for frequency, width in zip(hertz, _widths(hertz), strict=True):
+        s = 2j * np.pi * frequency
+        own = np.where(is_state, s * (1 + s * lags) + 1e-3 / horizon, s * lags)
+        adjoint = splu((sparse.diags_array(own) - linear.by_nets).tocsc()).solve(
+            watched.T.astype(complex), "T"
+        )
+        gains = ((entering + s * direct.tocsc()).T @ adjoint).T * amplitudes
+        densities.append((abs(gains) ** 2).sum(axis=1))
+        by_source += width * abs(gains) ** 2
+        covariance += width * (gains @ gains.conj().T).real
+    return Prediction(hertz, np.array(densities).T, covariance, sources, by_source, slowest)
+
+
+def _widths(hertz: Array) -> Array:
+    """The band that each frequency stands for, the first from zero."""
+    widths = hertz * np.log(hertz[1] / hertz[0])
+    widths[0] = hertz[0] + widths[0] / 2
+    return widths

@@ -1,0 +1,43 @@
+"""A nominal board at rest, and its linearisation, from which sensitivities and noise follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analog.errors import UnsolvedError
+from analog.hardware.network import Linearisation
+from analog.problem.program import Array
+from analog.run.real_circuit import RealCircuit
+from analog.studies.fast import FastEngine
+from analog.studies.lots import Lot
+
+_LOST = 0.05  # of a range
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    states: Array
+    given: Array
+    x: Array
+    linear: Linearisation
+    outputs: Array  # picks the variables, in the user's units, from the nets
+
+
+def nominal_rest(circuit: RealCircuit) -> Rest:
+    schematic = circuit.schematic
+    endings = FastEngine(circuit).settle(schematic.given(circuit.ports, schematic.nominal)[:, None])
+    x = endings.outputs * circuit.units[:, None]
+    if not (error := Lot(circuit).errors(x)[0]) <= _LOST:
+        raise UnsolvedError(
+            "inaccurate",
+            f"Even a board of nominal parts ends {error:.2g} of a range from the optimum, so there is no "
+            "rest "
+            "to linearise at. `analog simulate` with this --hardware says why.",
+        )
+    states, given = (
+        endings.states[:, 0],
+        schematic.given(circuit.after_waveforms(circuit.ports), schematic.nominal),
+    )
+    outputs = np.zeros((len(x), len(schematic.network.rows)))
+    outputs[range(len(x)), [schematic.network.rows[net] for net in schematic.outputs]] = circuit.units
+    return Rest(states, given, x[:, 0], schematic.network.linearise(states, given), outputs)

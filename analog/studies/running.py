@@ -1,0 +1,186 @@
+"""Running a job to its end: resuming, streaming to disk, and checking the fast engine against ngspice."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from analog.errors import InputError, UnsolvedError
+from analog.problem import Problem, suggest
+from analog.run.circuit import Circuit
+from analog.run.compiler import Hardware, compile_real, require_positive
+from analog.run.real_circuit import RealCircuit
+from analog.run.real_verdict import judge_reference
+from analog.run.simulation import REAL_ACCURACY
+from analog.spice.ngspice import TIME_LIMIT, find_ngspice
+from analog.studies import folder
+from analog.studies.executors import run_locally, run_on_dask
+from analog.studies.job import Engine, Job
+from analog.studies.lots import OUTCOMES, Lot, Trials
+
+MOST_TRIALS = 100_000_000
+_POOR_AGREEMENT = 0.05  # of the spread between boards
+_NEGLIGIBLE = 0.02  # of the accuracy
+
+Progress = Callable[[int, int], None]  # rows done, and rows in all
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords that the studies of many boards share."""
+
+    seed: int = 0
+    accuracy: float | None = None
+    engine: Engine = "fast"
+    jobs: int | None = None
+    scheduler: str | None = None
+    out: str | os.PathLike[str] | None = None  # where to stream trials.csv, and resume from
+    replays: int = 4
+    time_limit: float = TIME_LIMIT
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("--accuracy", self.accuracy)
+        require_positive("--time-limit", self.time_limit)
+        require_count("--seed", self.seed, 0, 2**63 - 1)
+        require_count("--jobs", 1 if self.jobs is None else self.jobs, 1, 4096)
+        require_count("--replays", self.replays, 0, 10_000)
+        if self.engine not in get_args(Engine):
+            raise InputError(f"--engine {self.engine!r} is unknown.{suggest(self.engine, get_args(Engine))}")
+
+    def job(self, lots: Sequence[Lot], trials: int) -> Job:
+        require_count("--trials", trials, 1, MOST_TRIALS // len(lots))
+        return Job(lots, trials, self.seed, self.accuracy or REAL_ACCURACY, self.engine, self.time_limit)
+
+
+class Replay(NamedTuple):
+    lot: int
+    board: int
+    fast: str
+    ngspice: str
+    difference: float  # between the two answers, relative to the ranges
+    of_spread: float  # the same, over the spread between boards
+    agrees: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    job: Job
+    trials: Trials  # lot after lot
+    replays: Sequence[Replay]
+
+    def of(self, lot: int) -> Trials:
+        return self.trials.cut(lot * self.job.trials, (lot + 1) * self.job.trials)
+
+    def agreement(self) -> dict[str, Any] | None:
+        if not self.replays:
+            return None
+        return {
+            "difference": max(replay.difference for replay in self.replays),
+            "of_spread": max(replay.of_spread for replay in self.replays),
+            "good": all(replay.agrees for replay in self.replays),
+            "replays": [replay._asdict() for replay in self.replays],
+        }
+
+    def warnings(self) -> list[str]:
+        found = []
+        if poor := [replay for replay in self.replays if not replay.agrees]:
+            found.append(
+                f"The fast engine agrees poorly with ngspice on {len(poor)} of {len(self.replays)} "
+                "replayed boards: "
+                f"board {poor[0].board} is {poor[0].fast} in one and {poor[0].ngspice} in the other, "
+                f"{poor[0].difference:.2g} of a range apart. Use --engine ngspice, or a slower --time-scale."
+            )
+        if failed := int((self.trials.outcomes == OUTCOMES.index("simulator_failure")).sum()):
+            found.append(f"{failed} boards gave no answer. They count against the yield, but have no mean.")
+        return found
+
+
+def require_count(option: str, value: int, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{option} must be a whole number from {least} to {most:,}, not {value}.")
+
+
+def studied(subject: Problem | Circuit, hardware: Hardware | None) -> RealCircuit:
+    """The circuit to study, whose reference is a certified optimum."""
+    if isinstance(subject, Problem) and hardware != "ideal":
+        subject = compile_real(subject, hardware or "standard")
+    elif isinstance(subject, RealCircuit) and hardware is not None:
+        raise InputError("This circuit is already compiled. Give `hardware` to analog.compile.")
+    if not isinstance(subject, RealCircuit):
+        raise InputError(
+            "Ideal blocks have no errors to study. Use --hardware standard, precision or a file."
+        )
+    if fault := judge_reference(subject):
+        raise UnsolvedError(*fault)
+    return subject
+
+
+def finish(kind: str, job: Job, options: Options) -> Finished:
+    if options.replays or (job.engine == "ngspice" and not options.scheduler):
+        find_ngspice()
+    with ExitStack() as stack:
+        file, pieces = None, []
+        if options.out is not None:
+            circuit = job.lots[0].circuit
+            identity = {"study": kind, "name": circuit.problem.name, "seed": job.seed, "engine": job.engine}
+            identity |= {"accuracy": job.accuracy, "trials": job.trials if job.lots[1:] else None}
+            folder.claim(Path(options.out), identity | {"fingerprint": job.fingerprint()})
+            stream = stack.enter_context(folder.opened(Path(options.out)))
+            file = folder.TrialsFile(
+                stream, [lot.label for lot in job.lots], list(circuit.outputs), job.trials
+            )
+            pieces = file.read()
+        done, total = file.rows if file else 0, job.trials * len(job.lots)
+        report = options.progress or (lambda *_: None)
+        report(done, total)
+        for trials in stack.enter_context(closing(_remaining(job, done, options))):
+            if file:
+                file.append(trials)
+            pieces.append(trials)
+            done += len(trials.errors)
+            report(done, total)
+    finished = Finished(job, Trials.joined(pieces), ())
+    return replace(finished, replays=_replays(finished, options)) if job.engine == "fast" else finished
+
+
+def _remaining(job: Job, done: int, options: Options) -> Any:
+    pieces = job.pieces(done)
+    if options.scheduler and pieces:
+        return run_on_dask(job, pieces, options.scheduler)
+    return run_locally(job, pieces, options.jobs)
+
+
+def _replays(finished: Finished, options: Options) -> list[Replay]:
+    """The worst board, the worst that met the accuracy, and then boards spread over the study."""
+    job, trials = finished.job, finished.trials
+    marginal = np.argmax(np.where(trials.outcomes == OUTCOMES.index("met"), trials.errors, -1.0))
+    spaced = np.linspace(0, len(trials.errors) - 1, options.replays).astype(int)
+    rows = list(dict.fromkeys(map(int, [np.argmax(trials.errors), marginal, *spaced])))[: options.replays]
+    pieces = [(row // job.trials, range(row % job.trials, row % job.trials + 1)) for row in rows]
+    checks: Iterator[Trials] = run_locally(replace(job, engine="ngspice"), pieces, options.jobs)
+    replays = []
+    for row, (index, boards), check in zip(rows, pieces, checks, strict=True):
+        lot, ranges = finished.of(index), job.lots[index].circuit.flow.ranges
+        difference = float(
+            np.nan_to_num((abs(check.x[:, 0] - trials.x[:, row]) / ranges).max(), nan=np.inf, posinf=np.inf)
+        )
+        # The median keeps a few boards at their rails from excusing any difference.
+        spread = 1.48 * float(np.median(np.minimum(lot.errors, 1.0)))
+        fast, real = OUTCOMES[trials.outcomes[row]], OUTCOMES[check.outcomes[0]]
+        is_near = difference <= max(_POOR_AGREEMENT * spread, _NEGLIGIBLE * job.accuracy)
+        # Two engines need not agree on where a lost board ends, nor on a hair's breadth at the limit.
+        both_lost = (
+            min(check.errors[0], trials.errors[row]) > max(0.05, job.accuracy) and real != "simulator_failure"
+        )
+        agrees = both_lost or (is_near and (fast == real or {fast, real} == {"met", "inaccurate"}))
+        replays.append(
+            Replay(
+                index, boards.start, fast, real, difference, difference / max(spread, 1e-300), bool(agrees)
+            )
+        )
+    return replays

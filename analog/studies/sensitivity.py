@@ -1,0 +1,140 @@
+"""The derivative of the answer with respect to every part's error, from one linearisation at rest."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analog.files import plain
+from analog.hardware.boards import deviation_of
+from analog.hardware.schematic import Board, Deviation
+from analog.problem import Problem
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.run.compiler import Hardware
+from analog.run.real_circuit import RealCircuit
+from analog.spice.ngspice import TIME_LIMIT, find_ngspice
+from analog.studies.lots import OUTCOMES, Lot, Trials
+from analog.studies.rest import nominal_rest
+from analog.studies.running import Options, studied
+from analog.studies.tolerance import heading
+
+_LISTED = 30
+_NONLINEAR = 0.25  # by which the worst board may miss its prediction
+_PATIENCE = 1e3  # a direction counts as flat if it would take this many runs to settle
+
+
+@dataclass(frozen=True, eq=False)
+class SensitivityStudy:
+    circuit: RealCircuit
+    x: Array  # of a nominal board
+    derivatives: Array  # one row a variable, and one column for each of the schematic's deviations
+    worst_errors: Array
+    worst: Trials  # that board in ngspice
+
+    @cached_property
+    def spreads(self) -> Array:
+        """The σ that each error gives each variable."""
+        return abs(self.derivatives) * [
+            deviation_of(each.error.spread) for each in self.circuit.schematic.deviations
+        ]
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of the variance, summed over the variables relative to their ranges."""
+        variances = ((self.spreads / self.circuit.flow.ranges[:, None]) ** 2).sum(axis=0)
+        return variances / max(variances.sum(), 1e-300)
+
+    def budget(self) -> list[dict[str, Any]]:
+        """Every error, the largest share first."""
+        deviations, designators = self.circuit.schematic.deviations, self.circuit.assembly.designators
+        return [
+            {
+                "designator": designators[each.part],
+                "part": each.part.device.part,
+                "figure": each.figure,
+                "block": each.cell.net,
+                "term": each.cell.term,
+                "sigma": deviation_of(each.error.spread),
+                "share": self.shares[k],
+                "derivative": dict(zip(self.circuit.outputs, self.derivatives[:, k], strict=True)),
+            }
+            for k in np.argsort(-self.shares, kind="stable")
+            for each in [deviations[k]]
+        ]
+
+    def _ranked(self, keys: Callable[[Deviation], dict[str, str]]) -> list[dict[str, Any]]:
+        totals: dict[tuple[tuple[str, str], ...], float] = defaultdict(float)
+        for deviation, share in zip(self.circuit.schematic.deviations, self.shares, strict=True):
+            totals[tuple(keys(deviation).items())] += share
+        ranked = sorted(totals.items(), key=lambda item: -item[1])[:_LISTED]
+        return [dict(key) | {"share": share} for key, share in ranked]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        circuit, names = self.circuit, list(self.circuit.outputs)
+        designators, blocks, lot = circuit.assembly.designators, circuit.graph.blocks, Lot(circuit)
+        predicted = self.x + self.derivatives @ self.worst_errors
+        expected, found = float(lot.errors(predicted[:, None])[0]), float(self.worst.errors[0])
+        warnings = [
+            f"The worst-case board is off by {found:.2g} in ngspice, but by {expected:.2g} in the linearised "
+            "circuit. Errors this large are not linear: trust `analog study tolerance` more."
+        ] * (not abs(found - expected) <= _NONLINEAR * expected)
+        return plain(
+            heading("sensitivity", circuit)
+            | {
+                "x": dict(zip(names, self.x, strict=True)),
+                "std": dict(zip(names, np.linalg.norm(self.spreads, axis=1), strict=True)),
+                "by_designator": self._ranked(
+                    lambda each: {
+                        "designator": designators[each.part],
+                        "part": each.part.device.part,
+                        "term": each.cell.term,
+                    }
+                ),
+                "by_term": self._ranked(
+                    lambda each: {
+                        "block": each.cell.block,
+                        "term": blocks[each.cell.block].term
+                        if each.cell.block in blocks
+                        else "the reference",
+                    }
+                ),
+                "budget": self.budget()[:_LISTED],
+                "worst_case": {
+                    "predicted": {"x": dict(zip(names, predicted, strict=True)), "error": expected},
+                    "ngspice": {"x": dict(zip(names, self.worst.x[:, 0], strict=True)), "error": found},
+                    "status": OUTCOMES[self.worst.outcomes[0]],
+                },
+                "warnings": warnings,
+            }
+        )
+
+
+def study_sensitivity(
+    subject: Problem | Circuit,
+    *,
+    hardware: Hardware | None = None,
+    accuracy: float | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> SensitivityStudy:
+    """The worst-case board has every error at the limit that moves the most sensitive variable one way."""
+    settings = Options(accuracy=accuracy, engine="ngspice", time_limit=time_limit)
+    find_ngspice()
+    circuit = studied(subject, hardware)
+    schematic, rest = circuit.schematic, nominal_rest(circuit)
+    adjoint = rest.linear.at_rest(_PATIENCE * circuit.synthesis.duration).solve(rest.outputs.T, "T")
+    derivatives = (rest.linear.by_given.T @ adjoint).T[:, schematic.error_rows]
+
+    limits = np.array([each.error.spread.limit for each in schematic.deviations])
+    weakest = np.argmax(abs(derivatives) @ limits / circuit.flow.ranges)
+    errors = np.sign(derivatives[weakest]) * limits
+    lot = Lot(circuit)
+    job = settings.job([lot], 1)
+    given = schematic.given(circuit.ports, Board(errors, lot.volts))[:, None]
+    return SensitivityStudy(
+        circuit, rest.x, derivatives, errors, job.judged(lot, job.engine_for(lot, "ngspice").settle(given))
+    )

@@ -1,0 +1,196 @@
+"""Sweeps. Method keys, the time scale and the parts give a circuit each; inputs and starts share one."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from analog.errors import InputError
+from analog.flow.conditioning import condition
+from analog.flow.reference import integrate
+from analog.graph.scaling import round_up
+from analog.hardware.profile import Profile, read_profile
+from analog.hardware.synthesis import Candidate, choose_loop, synthesise
+from analog.problem import Problem, located, suggest, validate
+from analog.problem.model import Method, Projection
+from analog.problem.program import Array
+from analog.run.compiler import Hardware, from_synthesis
+from analog.run.real_circuit import RealCircuit
+from analog.run.real_verdict import judge_reference
+from analog.run.verdict import judge_ending, judge_point
+from analog.studies.grids import GridStudy
+from analog.studies.lots import Lot
+from analog.studies.running import Options, finish, studied
+
+_METHOD_KEYS = ("gamma", "rho", "q", "epsilon", "projection")
+_START = "start."
+_MOST_CASES, _MOST_CIRCUITS = 10_000, 200
+Values = Mapping[str, Any]
+
+
+def study_sweep(
+    problem: Problem,
+    over: Mapping[str, Sequence[Any]],
+    *,
+    hardware: Hardware = "standard",
+    trials: int | None = None,
+    **options: Any,
+) -> GridStudy:
+    """Every combination of the values in `over`.
+
+    Its keys are gamma, rho, q, epsilon, projection, time_scale, a profile's figure such as
+    "resistor.tolerance", an input's name, or a start such as "start.x1".
+    """
+    axes = {name: list(values) for name, values in over.items()}
+    # Only ngspice has the lags through which speed matters.
+    options.setdefault("engine", "ngspice" if "time_scale" in axes else "fast")
+    settings = Options(**options)
+    if hardware == "ideal":
+        studied(problem, hardware)
+    builder = _Builder(problem, read_profile(hardware), axes)
+    lots: list[Lot] = []
+    notes: dict[int, str] = {}
+    for combination in itertools.product(*axes.values()):
+        lot, note = builder.lot(dict(zip(axes, combination, strict=True)))
+        notes |= {len(lots): note} if note else {}
+        lots.append(lot)
+    usual = 1 if any(name.startswith(_START) for name in axes) else 100 if settings.engine == "fast" else 10
+    return GridStudy(
+        "sweep",
+        axes,
+        finish("sweep", settings.job(lots, usual if trials is None else trials), settings),
+        notes,
+    )
+
+
+class _Builder:
+    def __init__(self, problem: Problem, profile: Profile, axes: dict[str, list[Any]]) -> None:
+        self.profile = profile
+        self.inputs = [source.name for source in problem.inputs]
+        self.starts = [_START + variable.name for variable in problem.variables]
+        self._check(axes)
+        self.problem = _covering(problem, axes)
+        self.candidates: dict[Method, Candidate] = {}
+        self.circuits: dict[tuple[Any, ...], RealCircuit] = {}
+        # A poor method may rest away from the optimum, so errors count from that of the problem as given.
+        self.plain = studied(self._circuit({}), None)
+        self.problem = _with_partner_fixed(self.problem, axes)
+
+    def _check(self, axes: dict[str, list[Any]]) -> None:
+        tables = {key: table for key, table in self.profile if hasattr(table, "model_dump")}
+        figures = [f"{key}.{figure}" for key, table in tables.items() for figure in type(table).model_fields]
+        known = [*self.inputs, *_METHOD_KEYS, "time_scale", *self.starts, *figures]
+        for name, values in axes.items():
+            if name not in known:
+                raise InputError(
+                    f"--over {name!r} is no method key, time_scale, input, start.VARIABLE or TABLE.FIGURE. A "
+                    f"parameter must have lower and upper to be an input.{suggest(name, known)}"
+                )
+            for value in values:
+                with located(f"--over {name}"):
+                    self._check_value(name, value, name in figures)
+        rebuilt = [len(values) for name, values in axes.items() if name not in (*self.inputs, *self.starts)]
+        if (
+            not axes
+            or not 0 < math.prod(map(len, axes.values())) <= _MOST_CASES
+            or math.prod(rebuilt) > _MOST_CIRCUITS
+        ):
+            raise InputError(
+                f"A sweep needs --over, with 1 to {_MOST_CASES:,} cases and at most {_MOST_CIRCUITS} "
+                "circuits."
+            )
+
+    def _check_value(self, name: str, value: Any, is_figure: bool) -> None:
+        if is_figure:
+            _changed(self.profile, {name: value})
+        elif name == "projection" and name not in self.inputs:
+            if value not in get_args(Projection):
+                raise InputError(f"{value!r} is unknown.{suggest(str(value), get_args(Projection))}")
+        elif not isinstance(value, int | float | np.number) or not math.isfinite(value):
+            raise InputError(f"{value!r} is not a number.")
+        elif name not in (*self.inputs, *self.starts) and (value < 0 or (value == 0 and name != "rho")):
+            raise InputError(f"{value:g} is not positive.")
+
+    def lot(self, values: Values) -> tuple[Lot, str | None]:
+        circuit = self._circuit({k: v for k, v in values.items() if k not in (*self.inputs, *self.starts)})
+        flow = circuit.flow
+        inputs = np.array(
+            [values.get(*pair) for pair in zip(self.inputs, flow.functions.inputs, strict=True)]
+        )
+        start = np.array([values.get(*pair) for pair in zip(self.starts, flow.functions.start, strict=True)])
+        volts = inputs / [block.unit for block in circuit.graph.inputs]
+        ports = np.concatenate([volts, -circuit.in_volts(flow.loop.initial_state(start))])
+        optimum, note = self._optimum(inputs)
+        if fault := judge_reference(circuit):
+            note = f"Even on ideal blocks this loop is {fault.status.replace('_', ' ')}."
+        return Lot(circuit, dict(values), moved_ports=ports, moved_optimum=optimum), note
+
+    def _optimum(self, inputs: Array) -> tuple[Array, str | None]:
+        flow = self.plain.flow
+        if (inputs == flow.functions.inputs).all():
+            return Lot(self.plain).optimum, None
+        run = integrate(flow.loop, flow.run.states[:, 0], inputs, flow.ranges, flow.pace)
+        fault = judge_ending(flow, run) or judge_point(flow, flow.certify(run.end, inputs), run.end, inputs)
+        return (
+            (run.end * np.nan, f"The reference has no optimum here: {fault.status}.")
+            if fault
+            else (run.end, None)
+        )
+
+    def _circuit(self, values: Values) -> RealCircuit:
+        if (key := tuple(values.items())) not in self.circuits:
+            method = replace(self.problem.method, **{k: v for k, v in values.items() if k in _METHOD_KEYS})
+            with np.errstate(all="ignore"):
+                if method not in self.candidates:
+                    self.candidates[method] = choose_loop(
+                        condition(replace(self.problem, method=method)), self.profile
+                    )
+                profile = _changed(self.profile, {k: v for k, v in values.items() if "." in k})
+                candidate = self.candidates[method]
+                candidate = candidate if profile is self.profile else replace(candidate, profile=profile)
+                self.circuits[key] = from_synthesis(synthesise(candidate, values.get("time_scale")))
+        return self.circuits[key]
+
+
+def _changed(profile: Profile, figures: Values) -> Profile:
+    if not figures:
+        return profile
+    data = profile.model_dump()
+    for name, value in figures.items():
+        table, _, figure = name.partition(".")
+        data[table][figure] = value
+    return validate(Profile, data)
+
+
+def _with_partner_fixed(problem: Problem, axes: Mapping[str, Sequence[Any]]) -> Problem:
+    """Left automatic, Q would follow ρ and ρ would follow Q, and a sweep of either would change nothing."""
+    method = problem.method
+    for swept, partner in (("rho", "q"), ("q", "rho")):
+        values = sorted(value for value in axes.get(swept, ()) if value > 0)
+        if values and partner not in axes and getattr(method, partner) is None:
+            middle = replace(method, **{swept: values[len(values) // 2]})
+            settings = condition(replace(problem, method=middle)).loop.settings
+            chosen = (
+                settings.q if partner == "q" else (settings.rho * settings.weights**2).max(initial=0) or 1.0
+            )
+            return replace(problem, method=replace(method, **{partner: round_up(chosen)}))  # type: ignore[arg-type]
+    return problem
+
+
+def _covering(problem: Problem, axes: Mapping[str, Sequence[Any]]) -> Problem:
+    """With ranges that hold the swept inputs and starts, so that one board serves them all."""
+    inputs, variables = list(problem.inputs), list(problem.variables)
+    for index, source in enumerate(inputs):
+        if values := axes.get(source.name):
+            inputs[index] = replace(
+                source, lower=min(source.lower, *values), upper=max(source.upper, *values)
+            )
+    if any(source.name in axes for source in inputs):
+        inputs = [replace(source, waveform=None) for source in inputs]
+    for index, variable in enumerate(variables):
+        if values := axes.get(_START + variable.name):
+            variables[index] = replace(variable, start_range=(min(values), max(values)))
+    return replace(problem, inputs=tuple(inputs), variables=tuple(variables))

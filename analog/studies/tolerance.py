@@ -1,0 +1,94 @@
+"""Monte Carlo over every part's errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analog.files import plain
+from analog.problem import Problem
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.run.compiler import Hardware
+from analog.run.real_circuit import RealCircuit
+from analog.studies.fast import LEFT_OUT
+from analog.studies.folder import FORMAT
+from analog.studies.lots import OUTCOMES, Lot
+from analog.studies.running import Finished, Options, finish, studied
+from analog.studies.statistics import summary
+
+_PATHS, _MOMENTS = 128, 120
+
+
+def heading(kind: str, circuit: RealCircuit) -> dict[str, Any]:
+    """The keys with which every study's JSON begins."""
+    return {
+        "format": FORMAT,
+        "study": kind,
+        "status": "finished",
+        "name": circuit.problem.name,
+        "hardware": circuit.hardware,
+        "ranges": dict(zip(circuit.outputs, circuit.flow.ranges, strict=True)),
+    }
+
+
+def engine_keys(finished: Finished) -> dict[str, Any]:
+    job = finished.job
+    return {
+        "trials": job.trials,
+        "seed": job.seed,
+        "engine": job.engine,
+        "agreement": finished.agreement(),
+        "left_out": LEFT_OUT if job.engine == "fast" else None,
+        "warnings": finished.warnings(),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class ToleranceStudy:
+    """Trial K is board K of the seed."""
+
+    finished: Finished
+
+    @property
+    def circuit(self) -> RealCircuit:
+        return self.finished.job.lots[0].circuit
+
+    @property
+    def x(self) -> dict[str, Array]:
+        return dict(zip(self.circuit.outputs, self.finished.trials.x, strict=True))
+
+    @property
+    def errors(self) -> Array:
+        return self.finished.trials.errors
+
+    @property
+    def statuses(self) -> list[str]:
+        return [OUTCOMES[code] for code in self.finished.trials.outcomes]
+
+    def paths(self) -> tuple[Array, Array]:
+        """Times, and the first boards' variables by time, variable and board, from the fast engine."""
+        job, circuit = self.finished.job, self.circuit
+        times = circuit.duration * np.linspace(0, 1, _MOMENTS) ** (1 if circuit.driven_until else 2)
+        given = job.lots[0].given(job.seed, range(min(job.trials, _PATHS)))
+        return times, job.engine_for(job.lots[0], "fast").paths(given, times) * circuit.units[:, None]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        job, names = self.finished.job, list(self.circuit.outputs)
+        return plain(
+            heading("tolerance", self.circuit)
+            | {"reference": {"x": dict(zip(names, job.lots[0].optimum, strict=True))}}
+            | summary(self.finished.trials, names, job.accuracy)
+            | engine_keys(self.finished)
+        )
+
+
+def study_tolerance(
+    subject: Problem | Circuit, *, hardware: Hardware | None = None, trials: int = 1000, **options: Any
+) -> ToleranceStudy:
+    """`options` are seed, accuracy, engine, jobs, scheduler, out, replays, time_limit and progress."""
+    settings = Options(**options)
+    return ToleranceStudy(
+        finish("tolerance", settings.job([Lot(studied(subject, hardware))], trials), settings)
+    )
