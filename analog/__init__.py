@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from analog.report.saving import save
     from analog.run.circuit import Circuit
     from analog.run.compiler import compile
+    from analog.run.refining import refiner
     from analog.run.result import Result
     from analog.run.simulation import simulate
     from analog.run.solution import Solution, solve_reference
+    from analog.studies.designing import design
     from analog.studies.grids import study_corners
     from analog.studies.noise import study_noise
     from analog.studies.sensitivity import study_sensitivity
@@ -31,8 +33,10 @@ _HOMES = {
     "UnsolvedError": "errors",
     "compile": "run.compiler",
     "define": "problem",
+    "design": "studies.designing",
     "export": "report.exporting",
     "load": "problem",
+    "refiner": "run.refining",
     "save": "report.saving",
     "simulate": "run.simulation",
     "solve_reference": "run.solution",
@@ -53,8 +57,10 @@ __all__ = [
     "UnsolvedError",
     "compile",
     "define",
+    "design",
     "export",
     "load",
+    "refiner",
     "save",
     "simulate",
     "solve_reference",

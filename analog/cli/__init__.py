@@ -13,12 +13,14 @@ import typer
 
 from analog.cli import studies
 from analog.cli.commands import app
+from analog.cli.design import design
 from analog.cli.export import export
 from analog.cli.output import print_failure
 from analog.errors import AnalogError, InputError
 
 _INTERRUPTED = 130
 
+app.command()(design)
 app.command()(export)
 app.add_typer(studies.app, name="study")
 

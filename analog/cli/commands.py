@@ -67,6 +67,8 @@ def compile(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.Hardware = "ideal",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     seed: options.Seed = 0,
     board: options.Board = None,
     time_scale: options.TimeScale = None,
@@ -74,7 +76,9 @@ def compile(
 ) -> None:
     """Write the netlist. Needs no ngspice."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale, seed=seed, board=board)
+    circuit = analog.compile(
+        problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale, seed=seed, board=board
+    )
     files = analog.save(circuit, options.folder_for(out, problem))
     record = circuit.to_dict()
     lines = [f"{problem.name}: compiled.", *output.circuit_lines(record), *[str(circuit.graph)] * graph]
@@ -89,6 +93,8 @@ def simulate(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.Hardware = "ideal",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     seed: options.Seed = 0,
     board: options.Board = None,
     accuracy: options.Accuracy = None,
@@ -97,7 +103,9 @@ def simulate(
 ) -> None:
     """Compile, run ngspice, check against SciPy, and report."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale, seed=seed, board=board)
+    circuit = analog.compile(
+        problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale, seed=seed, board=board
+    )
     result = analog.simulate(circuit, accuracy=accuracy, time_limit=time_limit)
     files = analog.save(result, options.folder_for(out, problem))
     record = result.to_dict()

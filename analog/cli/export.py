@@ -17,6 +17,8 @@ def export(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     time_scale: options.TimeScale = None,
 ) -> None:
     """Write a bill of materials and a KiCad netlist. Needs no ngspice."""
@@ -26,7 +28,7 @@ def export(
     from analog.run.real_circuit import RealCircuit
 
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
     assert isinstance(circuit, RealCircuit)
     record = export_record(circuit)
     files = analog.export(circuit, options.folder_for(out, problem))

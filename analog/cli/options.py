@@ -34,6 +34,8 @@ RealHardware = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Which series of random boards.")]
 Board = Annotated[int | None, typer.Option(metavar="K", help="Board K of the seed, not nominal parts.")]
+Trim = Annotated[bool, typer.Option("--trim", help="Add trimmers, and set them by the bench procedure.")]
+Refine = Annotated[int | None, typer.Option(metavar="ROUNDS", help="Add converters for digital refinement.")]
 TimeScale = Annotated[float | None, typer.Option(metavar="K", help="Flow time per second of circuit time.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="How long one ngspice run may take.")]
 

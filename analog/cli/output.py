@@ -61,12 +61,22 @@ def circuit_lines(record: Record) -> list[str]:
                 f"{record['part_count']} {record['hardware']} ({board}), about {record['cost_usd']:,.0f} USD",
             ),
             row("power", engineering(record["power_w"], "W") + energy),
-            row("random boards", f"predicted to be off by {figure(record['predicted_error'], 2)}"),
+            row(
+                "random boards",
+                f"predicted to be off by {figure(record['predicted_error'], 2)}"
+                + " before refinement" * (record["refine"] > 0),
+            ),
         ]
         lines += [
             row("approximated", f"{each['term']}, to {figure(each['error'], 2)}")
             for each in sorted(record["approximations"], key=lambda each: -each["error"])[:3]
         ]
+        if trims := record["trims"]:
+            lines.append(row("trimmers", ", ".join(f"{trim['kind']} of {trim['block']}" for trim in trims)))
+        if rounds := record.get("refinement"):
+            errors = " → ".join(figure(error, 2) for error in rounds["errors"])
+            added = f"{engineering(rounds['added_time_s'], 's')} and {rounds['converters']} converters more"
+            lines.append(row("refinement", f"error {errors}; kept round {rounds['best_round']}; {added}"))
     return lines + [f"Warning: {warning}" for warning in record.get("warnings", ())]
 
 

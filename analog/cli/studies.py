@@ -32,6 +32,8 @@ def tolerance(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     time_scale: options.TimeScale = None,
     seed: options.Seed = 0,
     accuracy: options.Accuracy = None,
@@ -44,7 +46,7 @@ def tolerance(
 ) -> None:
     """Monte Carlo over every part: the error's distribution, and the yield."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
     folder = options.folder_for(out, problem, "tolerance")
     with progress_bar() as progress:
         study = analog.study_tolerance(
@@ -71,6 +73,8 @@ def sensitivity(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     time_scale: options.TimeScale = None,
     seed: Annotated[int, typer.Option(hidden=True)] = 0,  # so that one set of options suits every study
     accuracy: options.Accuracy = None,
@@ -78,9 +82,10 @@ def sensitivity(
 ) -> None:
     """Which parts' errors move the answer, and the worst-case board."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
+    folder = _free_folder(out, "sensitivity", circuit)
     study = analog.study_sensitivity(circuit, accuracy=accuracy, time_limit=time_limit)
-    _report(study, options.folder_for(out, problem, "sensitivity"), as_json)
+    _report(study, folder, as_json)
 
 
 @app.command()
@@ -91,6 +96,8 @@ def noise(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     time_scale: options.TimeScale = None,
     seed: options.Seed = 0,
     samples: Annotated[
@@ -100,9 +107,10 @@ def noise(
 ) -> None:
     """Transient noise in ngspice, beside the linearised circuit's prediction."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
+    folder = _free_folder(out, "noise", circuit, seed, samples)
     study = analog.study_noise(circuit, seed=seed, samples=samples, time_limit=time_limit)
-    _report(study, options.folder_for(out, problem, "noise"), as_json)
+    _report(study, folder, as_json)
 
 
 @app.command()
@@ -113,6 +121,8 @@ def corners(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     time_scale: options.TimeScale = None,
     temperature: Annotated[str, typer.Option(metavar="LIST", help="In °C.")] = "0,25,70",
     supply: Annotated[
@@ -133,7 +143,7 @@ def corners(
         _numbers("--temperature", temperature),
         _numbers("--supply", supply) if supply else None,
     )
-    circuit = analog.compile(problem, hardware=hardware, time_scale=time_scale)
+    circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
     folder = options.folder_for(out, problem, "corners")
     with progress_bar() as progress:
         study = analog.study_corners(
@@ -170,6 +180,8 @@ def sweep(
     starts: options.Starts = None,
     settings: options.Settings = None,
     hardware: options.RealHardware = "standard",
+    trim: options.Trim = False,
+    refine: options.Refine = None,
     seed: options.Seed = 0,
     accuracy: options.Accuracy = None,
     trials: Annotated[int | None, typer.Option(metavar="N", help="How many boards in each case.")] = None,
@@ -189,6 +201,8 @@ def sweep(
             problem,
             _axes(over or [], problem),
             hardware=hardware,
+            trim=trim,
+            refine=refine,
             trials=trials,
             seed=seed,
             accuracy=accuracy,
@@ -201,6 +215,14 @@ def sweep(
             **chosen,
         )
     _report(study, folder, as_json)
+
+
+def _free_folder(out: Path | None, kind: str, circuit: "analog.Circuit", *settings: Any) -> Path:
+    from analog.report.studies.saving import require_free
+
+    folder = options.folder_for(out, circuit.problem, kind)
+    require_free(folder, kind, circuit, *settings)
+    return folder
 
 
 def _report(study: Any, folder: Path, as_json: bool) -> None:

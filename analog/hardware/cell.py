@@ -5,6 +5,7 @@ and the noise prediction read the expressions, whose symbols are nets, part erro
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -76,6 +77,7 @@ class Cell:
     lag: Expr  # seconds
     driver: ActiveChip | None  # whose swing and slew limit the output
     noises: tuple[Noise, ...]
+    input_ohms: Mapping[str, float]
     # For an integrator: its output in reset and just after, and the voltage of its open summing junction.
     reset: Expr = ZERO
     released: Expr = ZERO
@@ -110,8 +112,10 @@ class Draft:
     term: str
     profile: Profile
     block: str
+    gain_reach: float = 0.0  # of a trimmer in the feedback
     parts: list[Part] = field(default_factory=list)
     noises: list[Noise] = field(default_factory=list)
+    input_ohms: dict[str, float] = field(default_factory=dict)  # by net, for a source that is not stiff
 
     def inner(self, role: str) -> str:
         return f"{self.net}_{role}"
@@ -137,6 +141,7 @@ class Draft:
 
     def branch(self, role: str, source: str, junction: str, ohms: float) -> Branch:
         if ohms <= 2 * eseries.MOST_OHMS:
+            self.input_ohms[source] = ohms
             return series_branch(self.resistors(role, source, junction, ohms))
         # A T of three resistors stands for one that is too large to buy.
         arm, middle = eseries.MOST_OHMS, self.inner(f"{role}t")
@@ -148,6 +153,7 @@ class Draft:
         shunt = self.resistors(f"{role}s", middle, GROUND, shunt_ohms)
         last = self.resistors(f"{role}j", middle, junction, arm)
         a, b, c = map(resistance, (first, shunt, last))
+        self.input_ohms[source] = first_ohms + 1 / (1 / shunt_ohms + 1 / arm)
         share = shunt_ohms / (first_ohms + shunt_ohms)
         load = 1 / (arm + first_ohms * share)
         reach = ((first, share), (shunt, 1 - share), (last, 1.0))
@@ -166,6 +172,7 @@ class Draft:
             as_expr(lag),
             driver,
             tuple(self.noises),
+            self.input_ohms,
             **more,
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analog.hardware import eseries
+from analog.hardware.adjusters import with_rheostat
 from analog.hardware.cell import Branch, Draft, Feed, Noise, Part, time_constant, volts
 from analog.problem.expression import ONE, ZERO, Expr, total
 from analog.problem.program import Array
@@ -58,7 +59,10 @@ def junction(
     ]
     currents = [branch.transfer * volts(feed.net) for branch, feed in zip(branches, feeds, strict=True)]
     floating = total(currents) * (ONE / total(b.conductance for b in branches)) if through_switch else ZERO
-    feedback = draft.branch(f"{role}f", fed_back, minus, ohms) if fed_back else None
+    if fed_back and draft.gain_reach:
+        feedback: Branch | None = with_rheostat(draft, fed_back, minus, ohms, draft.gain_reach)
+    else:
+        feedback = draft.branch(f"{role}f", fed_back, minus, ohms) if fed_back else None
     branches += [feedback] if feedback else []
     bias, load = amplifier.error("bias"), sum(branch.load for branch in branches)
     draft.noises += [Noise(part, bias, density) for branch in branches for part, density in branch.noises]

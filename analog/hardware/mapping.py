@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 from analog.graph.blocks import Block, BlockGraph
-from analog.hardware import products, summing, transistors
+from analog.hardware import adjusters, products, summing, transistors
+from analog.hardware.adjusters import Adjustments, Knob
 from analog.hardware.cell import Cell, Draft, Feed
 from analog.hardware.folding import Folds
 from analog.hardware.junction import LEAST_INPUT_OHMS, MOST_GAIN
@@ -91,9 +92,11 @@ def start_net(integrator: str) -> str:
     return f"{integrator}_start"
 
 
-def map_cells(plan: Plan, profiles: Mapping[str, Profile], common: Profile) -> list[Cell]:
+def map_cells(
+    plan: Plan, profiles: Mapping[str, Profile], common: Profile, adjustments: Adjustments | None = None
+) -> list[Cell]:
     """In an order of evaluation, with the integrators last. `profiles` is by block."""
-    mapper = _Mapper(plan, profiles, common)
+    mapper = _Mapper(plan, profiles, common, adjustments or Adjustments())
     inside = {*plan.folds.differences, *plan.folds.sums.values()}
     for block in plan.graph.blocks.values():
         if block.kind not in ("integrator", "input") and block.name not in inside:
@@ -102,7 +105,10 @@ def map_cells(plan: Plan, profiles: Mapping[str, Profile], common: Profile) -> l
 
 
 class _Mapper:
-    def __init__(self, plan: Plan, profiles: Mapping[str, Profile], common: Profile) -> None:
+    def __init__(
+        self, plan: Plan, profiles: Mapping[str, Profile], common: Profile, adjustments: Adjustments
+    ) -> None:
+        self.reaches, self.biases = adjustments.reaches, adjustments.biases
         self.plan, self.blocks, self.profiles, self.common = plan, plan.graph.blocks, profiles, common
         self.cells: list[Cell] = []
         # By source and sign: the nets that carry it, and the current that the last one can still give.
@@ -111,22 +117,45 @@ class _Mapper:
         self.capacity = min(chip.load_current for chip in chips) - _OWN_LOAD
 
     def finish(self) -> list[Cell]:
-        integrators = [
-            summing.integrator(self.draft(block.name), self.feeds(block), start_net(block.name))
-            for block in self.plan.graph.integrators
-        ]
+        integrators = []
+        for block in self.plan.graph.integrators:
+            feeds = self.feeds(block) + self.trim(block.name)
+            if weight := self.biases.get(block.name):
+                draft = self.draft(block.name, "_bias", "the bias of {}")
+                self.cells.append(adjusters.converters(draft, block.name))
+                feeds.append(Feed(weight, draft.net))
+            integrators.append(
+                self.trimmed(summing.integrator(self.draft(block.name), feeds, start_net(block.name)))
+            )
         return self.cells + integrators
 
     def draft(self, name: str, suffix: str = "", term: str = "{}") -> Draft:
         own = self.blocks[name].term if name in self.blocks else f"{UNIT:g} V"
-        return Draft(name + suffix, term.format(own), self.profiles.get(name, self.common), name)
+        reach = self.reaches.get(Knob("gain", name + suffix), 0.0)
+        return Draft(name + suffix, term.format(own), self.profiles.get(name, self.common), name, reach)
+
+    def trim(self, net: str) -> list[Feed]:
+        """The feed from an offset trimmer, if the cell of this net has one."""
+        reach = self.reaches.get(Knob("offset", net))
+        return [Feed(reach, f"{net}_trim")] if reach else []
+
+    def trimmed(self, cell: Cell) -> Cell:
+        """Adds the cell's offset trimmer, if it has one, now that the load on its wiper is known."""
+        for _, wiper in self.trim(cell.net):
+            low, high = (self.net(REFERENCE, sign, 2 / adjusters.POT_OHMS) for sign in (-1, 1))
+            draft = self.draft(cell.block, wiper.removeprefix(cell.block), "the offset of {}")
+            self.cells.append(adjusters.potentiometer(draft, low, high, cell.input_ohms[wiper]))
+        return cell
 
     def net(self, source: str, sign: int, siemens: float) -> str:
         """A net that carries sign·source and can drive this conductance."""
         if (source, sign) not in self.carriers:
             if sign < 0:
                 feed = Feed(1.0, self.net(source, 1, 1 / LEAST_INPUT_OHMS))
-                self.cells.append(summing.summer(self.draft(source, "_n", "−({})"), [feed], "inverter"))
+                feeds = [feed, *self.trim(f"{source}_n")]
+                self.cells.append(
+                    self.trimmed(summing.summer(self.draft(source, "_n", "−({})"), feeds, "inverter"))
+                )
             elif source == REFERENCE:
                 self.cells.append(summing.reference(self.draft(source)))
             self.carriers[source, sign] = [source + "_n" * (sign < 0)], self.capacity
@@ -154,7 +183,7 @@ class _Mapper:
         draft, feeds = self.draft(name), self.feeds(block)
         if block.kind == "divider":
             under = self.net(block.inputs[1], 1, 1 / draft.profile.multiplier.input_resistance)
-            cell = products.divider(draft, feeds, under, self.plan.side(block.inputs[1]))
+            cell = products.divider(draft, feeds + self.trim(name), under, self.plan.side(block.inputs[1]))
         elif block.kind == "root":
             cell = products.root(draft, feeds)
         elif block.kind == "exponential":
@@ -163,7 +192,7 @@ class _Mapper:
             cell = transistors.logarithm(draft, feeds, -block.gain, self.net(REFERENCE, 1, 2e-6))
         else:
             return self.add_stages(block, feeds)
-        self.cells.append(cell)
+        self.cells.append(self.trimmed(cell))
 
     def add_stages(self, block: Block, feeds: Sequence[Feed]) -> None:
         """A gain too high for one amplifier is shared. Limiting at every stage gives the same function."""
@@ -173,12 +202,12 @@ class _Mapper:
         feeds = [Feed(feed.weight / each ** (count - 1), feed.net) for feed in feeds]
         for left in reversed(range(count)):
             draft = self.draft(block.name, f"_pre{left}" * (left > 0))
+            feeds = [*feeds, *self.trim(draft.net)]
             if block.kind == "rectifier":
                 self.cells.append(summing.rectifier(draft, feeds, _sign(block.gain) * (-1) ** left))
             else:
-                self.cells.append(
-                    (summing.limiter if block.kind == "limiter" else summing.summer)(draft, feeds)
-                )
+                circuit = summing.limiter if block.kind == "limiter" else summing.summer
+                self.cells.append(self.trimmed(circuit(draft, feeds)))
             feeds = [Feed(each, draft.net)]
 
     def add_product(self, block: Block) -> None:
@@ -194,7 +223,8 @@ class _Mapper:
         if gain * (1 if is_bare else (-1) ** _stages(abs(gain))) < 0:
             x = x[1], x[0]
         added = self.pins(block, draft.profile) if product is not block else []
-        self.cells.append(products.multiplier(draft, x, y, (*added, NOTHING)[0]))
+        added = added or self.trim(draft.net)
+        self.cells.append(self.trimmed(products.multiplier(draft, x, y, (*added, NOTHING)[0])))
         if not is_bare:
             self.add_stages(block, [Feed(abs(gain), draft.net)])
 

@@ -87,6 +87,14 @@ class Linearisation:
         """How the other nets answer errors added to them while the states are held."""
         return self._instant.solve(errors) if self._instant else errors
 
+    def held_adjoint(self, rows: Sequence[int]) -> Array:
+        """With the states held: how an error in each equation moves each of these nets, or a state's rate."""
+        n, adjoint = self.states, np.zeros((len(self.values), len(rows)))
+        adjoint[rows, range(len(rows))] = 1.0
+        if self._instant:
+            adjoint[n:] = self._instant.solve(adjoint[n:] + self.by_nets[:n, n:].T @ adjoint[:n], "T")
+        return adjoint
+
     def reduced(self, lags: Array) -> tuple[Array, Array]:
         """J₀ and J₁ of the states alone, with (I + J₁)·ẋ = J₀·x to first order in the nets' lags."""
         n, slopes = self.states, self.by_nets

@@ -115,6 +115,7 @@ def _tapped(draft: Draft, chip: Part, role: str, feed: Feed) -> Expr:
         draft.resistors(f"{role}h", feed.net, pin, high),
         draft.resistors(f"{role}l", pin, GROUND, low),
     )
+    draft.input_ohms[feed.net] = high + low
     acts_as = chip.error("output_offset" if role == "z" else f"{role[0]}_offset")
     for parts, reach in ((top, feed.weight), (bottom, 1 - feed.weight)):
         draft.noises += [Noise(part, acts_as, thermal(part) * reach**2) for part in parts]

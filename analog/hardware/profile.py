@@ -109,6 +109,8 @@ def _completed(data: dict[str, Any], path: Path, children: tuple[Path, ...]) -> 
         if parent in children:
             raise InputError("these profiles extend each other in a circle.")
         base = _completed(read_toml(parent), parent, (*children, parent))
+        if "design" in base:
+            raise InputError("a design cannot be extended. Copy it, and add your tables to the copy.")
     both = [key for key in data if isinstance(data[key], dict) and isinstance(base.get(key), dict)]
     return base | data | {key: base[key] | data[key] for key in both}
 

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from analog.hardware.adjusters import adc_input
 from analog.hardware.cell import SUPPLY, WARMING, Cell, Part, clipped, volts
 from analog.hardware.figures import Error
 from analog.hardware.mapping import start_net
-from analog.hardware.network import Network
+from analog.hardware.network import Linearisation, Network
 from analog.hardware.profile import Profile
 from analog.problem.expression import Expr
 from analog.problem.program import Array, Program
@@ -36,6 +38,14 @@ class Board:
     errors: Array
     supply: float  # volts, each rail
     warming: float = 0.0
+    settings: Array | None = None  # of the adjustable parts, if not at their middles
+
+
+class Point(NamedTuple):
+    """In volts."""
+
+    states: Array
+    inputs: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +95,7 @@ class Schematic:
             if not cell.is_integrator
         }
         given = [*map(volts, self.ports), SUPPLY, WARMING, *(each.symbol for each in self.deviations)]
+        given += [part.setting for part in self.adjustable]
         return Network({cell.net: cell.output for cell in self.integrators}, outputs, given)
 
     @property
@@ -92,12 +103,45 @@ class Schematic:
         """Where the deviations lie among the given symbols."""
         return slice(len(self.ports) + 2, len(self.ports) + 2 + len(self.deviations))
 
+    @cached_property
+    def error_index(self) -> dict[Expr, int]:
+        return {each.symbol: index for index, each in enumerate(self.deviations)}
+
+    @cached_property
+    def adjustable(self) -> list[Part]:
+        """The trimmers, and then a DAC for each integrator if there are any."""
+        return [part for kind in ("trimmer", "dac") for part in self.parts if part.kind == kind]
+
+    @property
+    def setting_rows(self) -> slice:
+        return slice(self.error_rows.stop, self.error_rows.stop + len(self.adjustable))
+
+    @property
+    def dac_rows(self) -> slice:
+        return slice(self.setting_rows.stop - len(self.integrators), self.setting_rows.stop)
+
     @property
     def nominal(self) -> Board:
         return Board(np.zeros(len(self.deviations)), self.profile.supply.voltage)
 
     def given(self, ports: Array, board: Board) -> Array:
-        return np.concatenate([ports, [board.supply, board.warming], board.errors])
+        settings = np.zeros(len(self.adjustable)) if board.settings is None else board.settings
+        return np.concatenate([ports, [board.supply, board.warming], board.errors, settings])
+
+    def given_at(self, point: Point) -> Array:
+        """For a nominal board that is reset to this point."""
+        return self.given(np.concatenate([point.inputs, -point.states]), self.nominal)
+
+    def linearise(self, point: Point) -> Linearisation:
+        return self.network.linearise(point.states, self.given_at(point))
+
+    @cached_property
+    def _adc_inputs(self) -> Program:
+        return self.network.program([adc_input(part) for part in self.parts if part.kind == "adc"])
+
+    def read_adcs(self, states: Array, given: Array, rounded: bool = True) -> Array:
+        adc, seen = self.profile.adc, self._adc_inputs(np.concatenate([states, given]))
+        return np.clip(np.round(seen / adc.step) * adc.step, -adc.range, adc.range) if rounded else seen
 
     @cached_property
     def lags(self) -> Program:

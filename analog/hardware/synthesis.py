@@ -1,138 +1,94 @@
-"""From a flow to a circuit of real parts: choose the loop, the units, the signs and the speed."""
+"""From one loop to a circuit of real parts: the signs, the speed, the trimmers and the converters."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from analog.flow.conditioning import Flow, is_as_good, retune
-from analog.flow.tuning import Style
 from analog.graph.blocks import BlockGraph
-from analog.graph.building import build
 from analog.graph.lowering import lower
-from analog.graph.passes import simplify
-from analog.graph.scaling import Signals, measure, round_up, run_length, visited
-from analog.hardware.amplitudes import Amplitudes, choose_amplitudes
-from analog.hardware.approximation import Approximation, approximate
-from analog.hardware.budget import budget
+from analog.graph.scaling import round_up, visited
+from analog.hardware.adjusters import Adjustments, Knob
+from analog.hardware.candidates import Candidate
 from analog.hardware.folding import fold
 from analog.hardware.mapping import Plan, map_cells
-from analog.hardware.profile import Profile
-from analog.hardware.schematic import Schematic
+from analog.hardware.profile import UNIT
+from analog.hardware.refinement import Correction, ExactLoop, plan_correction
+from analog.hardware.schematic import Point, Schematic
 from analog.hardware.summing import FASTEST_WEIGHT
 from analog.hardware.timing import greatest_speed_up
-from analog.problem.model import Method
-from analog.problem.program import Array
+from analog.hardware.trim_choice import TrimModel, choose_test_points
+from analog.hardware.trimming import Procedure
+from analog.problem.program import Array, Program
 
-# A limit on ρc lets the loop be firm at rest without large signals at the start.
-_PAPERS = (
-    *(Style(3, 8, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
-    *(Style(10, 8, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
-    Style(40, 8, restoring_limit=3),
-)
-_NETWORKS = (
-    *(Style(3, network=True, by_curvature=choice, restoring_limit=3) for choice in (False, True)),
-    Style(3, network=True),
-    Style(15, network=True, restoring_limit=3),
-)
 _LONGEST_RUN = 100.0  # seconds; what creeps on for longer is lost in any real board's errors
-_GOOD_ENOUGH = 7e-3  # a predicted error at which the paper's own projection is kept without a contest
-_MOST_RESTS = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """One loop as a graph that parts can compute, in the user's units, and how well they would."""
-
-    flow: Flow
-    graph: BlockGraph
-    approximations: Sequence[Approximation]
-    length: float  # of the run, in flow time
-    signals: Signals
-    profile: Profile
-
-    @cached_property
-    def profiles(self) -> dict[str, Profile]:
-        return dict.fromkeys(self.graph.blocks, self.profile)
-
-    @cached_property
-    def amplitudes(self) -> Amplitudes:
-        flow, runs = self.flow, self.flow.runs[:_MOST_RESTS]
-        rests = [tuple(columns[:, -1] for columns in visited(run, self.length, 1)) for run in runs]
-        errors = budget(self.graph, rests, flow.ranges, self.length, self.profiles)  # type: ignore[arg-type]
-        sizes = np.concatenate([flow.ranges, flow.run.state_sizes[len(flow.ranges) :]])
-        return choose_amplitudes(self.graph, self.signals, errors, sizes, self.profiles)
-
-    @property
-    def demerit(self) -> float:
-        """Halving the error is worth four times the time or the blocks, and more while it is too large."""
-        size = len(self.graph.blocks) * max(self.flow.fastest_rate * self.flow.time_to_settle(1e-2), 30.0)
-        return self.amplitudes.error * max(self.amplitudes.error / _GOOD_ENOUGH, 1.0) * math.sqrt(size)
 
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
     candidate: Candidate
-    graph: BlockGraph  # in volts and seconds
+    plan: Plan  # its graph is in volts and seconds
     schematic: Schematic
     time_scale: float
     fastest_time_scale: float  # that the parts can follow
+    procedure: Procedure | None = None
+    correction: Correction | None = None
+
+    @property
+    def graph(self) -> BlockGraph:
+        return self.plan.graph
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """Of one settling, in seconds."""
         return min(self.candidate.length, _LONGEST_RUN * self.fastest_time_scale) / self.time_scale
 
+    @property
+    def predicted_error(self) -> float:
+        """Before any refinement."""
+        return self.procedure.predicted_error if self.procedure else self.candidate.amplitudes.error
 
-def choose_loop(flow: Flow, profile: Profile) -> Candidate:
-    """Of the loops that come to rest where `flow` does, the one that these parts would run best."""
-    best = prepare(flow, profile)
-    if not flow.solved:
-        return best
-    may_choose = flow.functions.problem.method == Method() and flow.functions.is_equality.any()
-    for styles in (_PAPERS, _NETWORKS if may_choose else ()):
-        if styles is _NETWORKS and best.amplitudes.error <= _GOOD_ENOUGH:
-            break
-        rivals = (prepare(rival, profile) for rival in _rivals(flow, styles))
-        best = min([best, *rivals], key=lambda candidate: candidate.demerit)
-    return best
+    @cached_property
+    def rests(self) -> list[Point]:
+        return [Point(states[:, -1], inputs) for states, inputs in _paths(self.candidate, self.graph, 1)]
 
+    @cached_property
+    def test_points(self) -> tuple[Point, Point]:
+        states, inputs = _paths(self.candidate, self.graph, 1)[0]
+        return choose_test_points(self.rests, Point(states[:, 0], inputs))
 
-def _rivals(flow: Flow, styles: Sequence[Style]) -> Iterator[Flow]:
-    for style in styles if flow.functions.m else styles[:2]:
-        rival = retune(flow, style)
-        if is_as_good(rival, flow) and (abs(rival.run.end - flow.run.end) <= 1e-3 * flow.ranges).all():
-            yield rival
+    @cached_property
+    def trim_model(self) -> TrimModel:
+        weights = [self.graph.blocks[name].unit for name in self.graph.outputs] / self.candidate.flow.ranges
+        return TrimModel(self.schematic, self.rests, self.test_points, weights, self.duration)
 
-
-def prepare(flow: Flow, profile: Profile) -> Candidate:
-    # Parts hold the answer to about 1e-3, so a slow creep beyond that is not worth waiting for.
-    length = min(1.15 * run_length(flow, 1e-6), 8 * run_length(flow, 1e-3))
-    if flow.run.ending not in ("rest", "time"):
-        length = run_length(flow, 1e-6)
-    equations, approximations = approximate(lower(flow.loop), _neighbourhood(flow, length))
-    graph = build(simplify(equations))
-    return Candidate(flow, graph, approximations, length, measure(graph, flow, length), profile)
-
-
-def _neighbourhood(flow: Flow, length: float) -> Array:
-    """States and inputs along every run, and around where each ends."""
-    points, random = [], np.random.default_rng(0)
-    for run in flow.runs:
-        path = np.vstack(visited(run, length, 200))
-        around = np.repeat(path[:, -1:], 16, axis=1)
-        around[: len(flow.ranges)] += (
-            0.03 * flow.ranges[:, None] * random.uniform(-1, 1, (len(flow.ranges), 16))
+    def adjusted(self, knobs: Sequence[Knob], rounds: int) -> "Synthesis":
+        """This circuit, which has neither yet, with trimmers and with converters for refinement."""
+        if not (knobs or rounds):
+            return self
+        reaches, error = self.trim_model.settle(knobs) if knobs else ({}, 0.0)
+        correction = (
+            plan_correction(self.schematic, self._exact_loop(), self.rests, rounds) if rounds else None
         )
-        points += [path, around]
-    return np.hstack(points)
+        names = [block.name for block in self.graph.integrators]
+        biases = dict(zip(names, correction.weights.tolist(), strict=True)) if correction else {}
+        schematic = _schematic(self.candidate, self.plan, Adjustments(reaches, biases))
+        procedure = Procedure(schematic, self.test_points, list(reaches), error) if reaches else None
+        return replace(self, schematic=schematic, procedure=procedure, correction=correction)
+
+    def _exact_loop(self) -> ExactLoop:
+        equations = lower(self.candidate.flow.loop)
+        units = np.array([block.unit for block in self.graph.integrators + self.graph.inputs])
+        return ExactLoop(
+            Program(equations.rates, [*equations.states, *equations.inputs]), units, self.time_scale
+        )
 
 
 def synthesise(candidate: Candidate, time_scale: float | None = None) -> Synthesis:
     graph, signals = candidate.graph, candidate.signals
-    units, folds = fold(graph, candidate.amplitudes, candidate.profiles)
+    units, folds = fold(graph, candidate.amplitudes, candidate.parts[1])
     rest = graph.evaluate(*visited(candidate.flow.run, candidate.length, 1))[0][:, -1]
     graph = _with_smaller_operand_on_x(graph, dict(zip(graph.blocks, abs(rest), strict=True)), units)
     below = signals.low + signals.high < 0
@@ -140,19 +96,26 @@ def synthesise(candidate: Candidate, time_scale: float | None = None) -> Synthes
     plan = Plan(graph.rescaled(units), folds, negative).with_few_inverters()
     units = {name: block.unit for name, block in plan.graph.blocks.items()}
 
-    def at(scale: float) -> tuple[BlockGraph, Schematic]:
-        timed = plan.graph.rescaled(units, scale)
-        cells = map_cells(replace(plan, graph=timed), candidate.profiles, candidate.profile)
-        return timed, Schematic(
-            candidate.profile, cells, [block.name for block in timed.inputs], timed.outputs
-        )
+    def at(scale: float) -> tuple[Plan, Schematic]:
+        timed = replace(plan, graph=plan.graph.rescaled(units, scale))
+        return timed, _schematic(candidate, timed, Adjustments())
 
-    weights = [abs(w) for block in plan.graph.integrators for w in (*block.weights, block.offset / 10)]
+    weights = [abs(w) for block in plan.graph.integrators for w in (*block.weights, block.offset / UNIT)]
     most = FASTEST_WEIGHT / (max(weights) or 1.0)
     timed, trial = at(most / 50)
-    fastest = min(most, most / 50 * greatest_speed_up(trial, _paths(candidate, timed, trial)))
-    fastest = 1 / round_up(1 / fastest) if math.isfinite(fastest) and fastest > 0 else most / 50
+    paths = _paths(candidate, timed.graph, max(10, min(120, 4_000_000 // len(trial.deviations))))
+    paths = [(states, trial.given_at(Point(states[:, 0], inputs))) for states, inputs in paths]
+    fastest = min(most, most / 50 * greatest_speed_up(trial, paths))
+    fastest = (
+        float(f"{1 / round_up(1 / fastest):.2g}") if math.isfinite(fastest) and fastest > 0 else most / 50
+    )
     return Synthesis(candidate, *at(time_scale or fastest), time_scale or fastest, fastest)
+
+
+def _schematic(candidate: Candidate, plan: Plan, adjustments: Adjustments) -> Schematic:
+    common, profiles = candidate.parts
+    inputs = [block.name for block in plan.graph.inputs]
+    return Schematic(common, map_cells(plan, profiles, common, adjustments), inputs, plan.graph.outputs)
 
 
 def _with_smaller_operand_on_x(
@@ -170,11 +133,12 @@ def _with_smaller_operand_on_x(
     return BlockGraph(blocks, graph.outputs)
 
 
-def _paths(candidate: Candidate, graph: BlockGraph, schematic: Schematic) -> list[tuple[Array, Array]]:
-    paths = []
-    most = max(10, min(120, 4_000_000 // len(schematic.deviations)))
-    for run in candidate.flow.runs[:_MOST_RESTS]:
-        states = visited(run, candidate.length, most)[0] / [[block.unit] for block in graph.integrators]
-        inputs = run.inputs / [block.unit for block in graph.inputs]
-        paths.append((states, schematic.given(np.concatenate([inputs, -states[:, 0]]), schematic.nominal)))
-    return paths
+def _paths(candidate: Candidate, graph: BlockGraph, most: int) -> list[tuple[Array, Array]]:
+    """For each run, in volts: its states, one column a time, and its inputs."""
+    return [
+        (
+            visited(run, candidate.length, most)[0] / [[block.unit] for block in graph.integrators],
+            run.inputs / [block.unit for block in graph.inputs],
+        )
+        for run in candidate.runs
+    ]

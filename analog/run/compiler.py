@@ -13,8 +13,10 @@ from analog.graph.building import build
 from analog.graph.lowering import lower
 from analog.graph.passes import simplify
 from analog.graph.scaling import ideal_time_scale, ideal_units, measure, round_up, run_length
-from analog.hardware.profile import read_profile
-from analog.hardware.synthesis import Synthesis, choose_loop, synthesise
+from analog.hardware.candidates import Candidate, choose_loop
+from analog.hardware.design import read_design
+from analog.hardware.refinement import MOST_ROUNDS
+from analog.hardware.synthesis import Synthesis, synthesise
 from analog.problem.model import Problem
 from analog.run.circuit import Circuit
 from analog.run.real_circuit import RealCircuit
@@ -30,17 +32,21 @@ def compile(
     time_scale: float | None = None,
     seed: int = 0,
     board: int | None = None,
+    trim: bool = False,
+    refine: int | None = None,
 ) -> Circuit:
     """Build the circuit; this needs no ngspice.
 
-    `hardware` is "ideal", "standard", "precision" or a profile's file. `time_scale` is flow time per second
-    of circuit time. Without a `board`, the parts are nominal.
+    `hardware` is "ideal", "standard", "precision" or a profile or design file. `time_scale` is flow time per
+    second of circuit time. Without a `board`, the parts are nominal. `trim` adds trimmers, and `refine`
+    the converters for that many rounds of digital refinement.
     """
     require_positive("--time-scale", time_scale)
     if hardware != "ideal":
-        return compile_real(problem, hardware, time_scale).with_board(board, seed)
-    if board is not None:
-        raise InputError("--board needs real parts. Add --hardware standard.")
+        return compile_real(problem, hardware, time_scale, trim, refine).with_board(board, seed)
+    for option, is_given in (("--board", board is not None), ("--trim", trim), ("--refine", refine)):
+        if is_given:
+            raise InputError(f"{option} needs real parts. Add --hardware standard.")
     flow = condition(problem)
     graph = build(simplify(lower(flow.loop)))
     length = run_length(flow, tolerance=1e-8)
@@ -51,11 +57,27 @@ def compile(
     )
 
 
-def compile_real(problem: Problem, hardware: Hardware, time_scale: float | None = None) -> RealCircuit:
-    profile = read_profile(hardware)
-    flow = condition(problem)
-    with np.errstate(all="ignore"):
-        return from_synthesis(synthesise(choose_loop(flow, profile), time_scale))
+@np.errstate(all="ignore")
+def compile_real(
+    problem: Problem,
+    hardware: Hardware,
+    time_scale: float | None = None,
+    trim: bool = False,
+    refine: int | None = None,
+) -> RealCircuit:
+    require_count("--refine", refine or 0, 0, MOST_ROUNDS)
+    design = read_design(hardware)
+    return from_candidate(choose_loop(condition(problem), design), time_scale, trim, refine)
+
+
+def from_candidate(
+    candidate: Candidate, time_scale: float | None, trim: bool, refine: int | None
+) -> RealCircuit:
+    """The options override the candidate's design."""
+    choices = candidate.design.choices
+    plain = synthesise(candidate, time_scale or choices.time_scale)
+    knobs = choices.knobs or (plain.trim_model.worthwhile() if trim else [])
+    return from_synthesis(plain.adjusted(knobs, choices.refine if refine is None else refine))
 
 
 def from_synthesis(built: Synthesis) -> RealCircuit:
@@ -75,3 +97,8 @@ def _with_time_for_inputs(circuit: AnyCircuit) -> AnyCircuit:
 def require_positive(option: str, value: float | None) -> None:
     if value is not None and not 0 < value < math.inf:
         raise InputError(f"{option} must be a positive number, not {value}.")
+
+
+def require_count(option: str, value: int, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{option} must be a whole number from {least} to {most:,}, not {value}.")

@@ -1,5 +1,6 @@
 """A compiled problem on real parts, and one board of it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from analog.errors import InputError
 from analog.files import plain
 from analog.graph.scaling import round_up, visited
-from analog.hardware.boards import draw_board
+from analog.hardware.boards import draw_errors
 from analog.hardware.cell import GROUND
 from analog.hardware.packaging import Assembly, assemble
 from analog.hardware.schematic import Board, Schematic
@@ -33,13 +34,15 @@ class RealCircuit(Circuit):
     synthesis: Synthesis
     seed: int = 0
     board_number: int | None = None
+    biases: Sequence[Array] = ()  # the DACs' volts in each round of refinement that the netlist replays
 
     def with_board(self, board: int | None, seed: int = 0) -> "RealCircuit":
         """Board K of seed S, which is trial K of a study with that seed."""
         for option, value in (("--seed", seed), ("--board", board or 0)):
             if not isinstance(value, int | np.integer) or not 0 <= value <= _LARGEST_NUMBER:
                 raise InputError(f"{option} must be a whole number from 0 to 2^63 − 1, not {value}.")
-        return replace(self, seed=seed, board_number=board)
+        first = self.duration - len(self.biases) * self.round_time
+        return replace(self, seed=seed, board_number=board, biases=(), duration=first)
 
     @property
     def schematic(self) -> Schematic:
@@ -52,7 +55,9 @@ class RealCircuit(Circuit):
     @property
     def most_values(self) -> float:
         corners = sum(len(source.waveform.times) for source in self.problem.inputs if source.waveform)
-        return (_MOST_STEPS + 200 * corners) * (len(self.schematic.cells) + len(self.graph.inputs) + 1)
+        return (_MOST_STEPS + 200 * corners + 1000 * len(self.biases)) * (
+            len(self.schematic.cells) + len(self.graph.inputs) + 1
+        )
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -62,7 +67,46 @@ class RealCircuit(Circuit):
     def board(self) -> Board:
         if self.board_number is None:
             return self.schematic.nominal
-        return draw_board(self.schematic, self.seed, self.board_number)
+        schematic = self.schematic
+        given = self.given(self.seed, range(self.board_number, self.board_number + 1), self.ports)[:, 0]
+        return replace(
+            schematic.nominal, errors=given[schematic.error_rows], settings=given[schematic.setting_rows]
+        )
+
+    def given(
+        self, seed: int, boards: range, ports: Array, warming: float = 0.0, supply: float | None = None
+    ) -> Array:
+        """The network's given values, one column a board. Boards are trimmed at 25 °C and the usual supply."""
+        schematic, procedure = self.schematic, self.synthesis.procedure
+        given = np.repeat(schematic.given(ports, schematic.nominal)[:, None], len(boards), axis=1)
+        is_moved = bool(warming or supply)
+        if procedure or not is_moved:
+            given[schematic.error_rows] = draw_errors(schematic, seed, boards)
+        if procedure:
+            given[schematic.setting_rows] = procedure.settings(given, procedure.meter_errors(seed, boards))
+        if is_moved:
+            given[schematic.error_rows] = draw_errors(schematic, seed, boards, warming, supply)
+            given[len(ports)], given[len(ports) + 1] = supply or schematic.profile.supply.voltage, warming
+        return given
+
+    @property
+    def rounds(self) -> int:
+        """Of refinement, at most."""
+        return self.synthesis.correction.rounds if self.synthesis.correction else 0
+
+    @property
+    def round_time(self) -> float:
+        """Seconds to read the state, set the biases and settle again."""
+        profile = self.schematic.profile
+        return profile.adc.conversion_time + profile.dac.settling_time + self.synthesis.duration
+
+    @property
+    def last_start(self) -> float:
+        """When the netlist's last round of refinement begins."""
+        return self.duration - self.synthesis.duration if self.biases else 0.0
+
+    def replaying(self, biases: Sequence[Array]) -> "RealCircuit":
+        return replace(self, biases=biases, duration=self.duration + len(biases) * self.round_time)
 
     def in_volts(self, state: Array) -> Array:
         return state / [block.unit for block in self.graph.integrators]
@@ -118,9 +162,13 @@ class RealCircuit(Circuit):
         return Bench(
             sources={block.name: input_source(block, source, self.reset_time) for block, source in moving},
             reset_time=self.reset_time,
-            transient=Transient(stop, 1e-8, min(stop / 100, _LONGEST_STEP)),
+            transient=Transient(stop, 1e-8, min(stop / 100 / (1 + len(self.biases)), _LONGEST_STEP)),
             saved=[*self.schematic.inputs, *self.schematic.network.rows],
             notes=self._notes(),
+            dac_steps=[
+                (stop - self.synthesis.duration - later * self.round_time, bias)
+                for later, bias in reversed(list(enumerate(reversed(self.biases))))
+            ],
         )
 
     def _notes(self) -> list[str]:
@@ -160,7 +208,26 @@ class RealCircuit(Circuit):
                 "power_w": self.power,
                 "reset_time_s": self.reset_time,
                 "fastest_time_scale": self.synthesis.fastest_time_scale,
-                "predicted_error": min(candidate.amplitudes.error, 1.0),
+                "predicted_error": min(self.synthesis.predicted_error, 1.0),
+                "trims": self._trims(),
+                "refine": self.rounds,
                 "approximations": [asdict(each) for each in candidate.approximations],
             }
         )
+
+    def _trims(self) -> list[dict[str, Any]]:
+        procedure, settings = self.synthesis.procedure, self.board.settings
+        return [
+            {
+                "trimmer": self.assembly.designators[step.trimmer],
+                "kind": step.knob.kind,
+                "block": step.cell.net,
+                "term": step.cell.term,
+                "probe": step.probe,
+                "target_v": step.target,
+                "setting": 0.0
+                if settings is None
+                else settings[self.schematic.adjustable.index(step.trimmer)],
+            }
+            for step in (procedure.steps if procedure else ())
+        ]

@@ -18,7 +18,7 @@ def judge_board(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Ver
     """For a run that reached its end."""
     if fault := judge_reference(circuit, seen):
         return fault
-    since = seen.times[-1] - WATCHED * (seen.times[-1] - 0.0)
+    since = seen.times[-1] - WATCHED * (seen.times[-1] - circuit.last_start)
     drift = motion(seen.times, seen.values, since) / circuit.flow.ranges
     if fault := _oscillation(circuit, seen):
         return fault
@@ -70,7 +70,7 @@ def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) ->
     found = []
     if seen and (cell := first_at_rail(circuit.schematic.cells, seen.volts, circuit.board.supply, False)):
         found.append(f"{_name(cell)} reached its rail on the way, so the path left the reference's.")
-    if circuit.synthesis.candidate.amplitudes.error > accuracy:
+    if circuit.synthesis.predicted_error > accuracy and not circuit.rounds:
         found.append(_dynamic_range(circuit))
     if circuit.time_scale > circuit.synthesis.fastest_time_scale:
         found.append(_too_fast(circuit))
@@ -96,7 +96,9 @@ def _at_rail(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Verdic
 
 
 def _oscillation(circuit: RealCircuit, seen: Measurement) -> Verdict | None:
-    ringing = loudest_ringing(circuit.schematic.cells, seen.times, seen.volts, 0.0)
+    ringing = loudest_ringing(
+        circuit.schematic.cells, seen.times, seen.volts, min(circuit.last_start, seen.times[-1] / 2)
+    )
     if ringing is None:
         return None
     cell, swing, hertz = ringing
@@ -117,14 +119,16 @@ def _too_fast(circuit: RealCircuit) -> str:
 def _cause(circuit: RealCircuit, accuracy: float) -> str:
     if circuit.time_scale > circuit.synthesis.fastest_time_scale:
         return _too_fast(circuit)
-    if circuit.synthesis.candidate.amplitudes.error > accuracy:
+    if circuit.rounds and circuit.synthesis.predicted_error < _FAR:
+        return "Try more --refine rounds. Beyond about 2e-5, the profile's ADC sets the limit."
+    if circuit.synthesis.predicted_error > accuracy:
         return _dynamic_range(circuit)
-    return "Try a slower --time-scale, a nearer --start, or better parts."
+    return "Try a slower --time-scale, --trim, --refine 5, or better parts."
 
 
 def _dynamic_range(circuit: RealCircuit) -> str:
     amplitudes = circuit.synthesis.candidate.amplitudes
-    expected = f"random boards are predicted to be off by {amplitudes.error:.2g}"
+    expected = f"random boards are predicted to be off by {circuit.synthesis.predicted_error:.2g}"
     if amplitudes.error > _FAR * 3:
         expected = "random boards are predicted to be far off"
     if circuit.flow.certificate and circuit.flow.certificate.second_order == "undecided":
@@ -137,12 +141,13 @@ def _dynamic_range(circuit: RealCircuit) -> str:
     rest = circuit.rest_volts.get(block.name)
     if amplitudes.weakest_share < 0.1 or abs(rest or 0.0) > peak / _WIDE_RANGE:
         return (
-            f"This problem magnifies the parts' errors: {expected}. Use better parts, or see which matter "
+            f"This problem magnifies the parts' errors: {expected}. Use --trim, --refine 5 or better "
+            "parts, or see which matter "
             "with `analog study sensitivity`."
         )
     ends = "" if rest is None else f" and rests at {engineering(abs(rest), 'V', 2)}"
     return (
         f"These parts cannot hold the problem's dynamic range: {expected}. Signal {block.name}, which is "
         f"{block.term}, needs room for {peak:.2g} V{ends}, so offsets weigh on it. Start nearer to the "
-        "optimum, or use better parts."
+        "optimum, or use --trim, --refine 5 or better parts."
     )

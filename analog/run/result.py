@@ -12,6 +12,7 @@ from analog.flow.functions import Functions
 from analog.flow.reference import Trajectory, settling_time
 from analog.problem.program import Array
 from analog.run.circuit import Circuit
+from analog.run.real_circuit import RealCircuit
 from analog.run.tracking import Tracking
 
 
@@ -78,6 +79,7 @@ class Result:
     measurement: Measurement | None  # None if ngspice produced nothing
     tracking: Tracking | None = None
     warnings: tuple[str, ...] = ()
+    errors_by_round: tuple[float, ...] = ()  # of refinement, from the board without a bias on
 
     @property
     def converged(self) -> bool:
@@ -117,12 +119,26 @@ class Result:
             "settling_time_s": seen and seen.settling_time(self.accuracy),
             "certificate": self._certificate(seen.certificate if seen else None),
         }
-        if "power_w" in compiled:
-            busy = seen and compiled["reset_time_s"] + found["settling_time_s"]
-            found |= {"energy_j": busy and busy * compiled["power_w"], "warnings": self.warnings}
+        if isinstance(self.circuit, RealCircuit):
+            found |= self._on_real_parts(self.circuit, seen.settling_time(self.accuracy) if seen else None)
         if self.tracking:
             found["tracking"] = {"max": self.tracking.worst, "rms": self.tracking.rms}
         return plain(found | compiled)
+
+    def _on_real_parts(self, circuit: RealCircuit, busy: float | None) -> dict[str, Any]:
+        found: dict[str, Any] = {"warnings": self.warnings}
+        if self.errors_by_round:
+            added = (len(self.errors_by_round) - 1) * circuit.round_time
+            busy = circuit.duration - len(circuit.biases) * circuit.round_time + added
+            converters = [part for part in circuit.schematic.parts if part.kind in ("adc", "dac")]
+            found["refinement"] = {
+                "errors": self.errors_by_round,
+                "best_round": len(circuit.biases),
+                "added_time_s": added,
+                "converters": len(converters),
+                "converters_usd": sum(part.device.price for part in converters),
+            }
+        return found | {"energy_j": None if busy is None else (circuit.reset_time + busy) * circuit.power}
 
     def _certificate(self, certificate: Certificate | None) -> dict[str, Any] | None:
         if certificate is None:

@@ -1,5 +1,7 @@
 """The main job: run the circuit in ngspice and check it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analog.errors import InputError
@@ -8,7 +10,9 @@ from analog.run.circuit import Circuit
 from analog.run.compiler import Hardware, compile, require_positive
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_board, judge_board_failure, warnings
+from analog.run.refining import solve
 from analog.run.result import Measurement, Result
+from analog.run.spice_engine import SpiceEngine
 from analog.run.tracking import driven_reference, track
 from analog.run.verdict import judge, judge_failure
 from analog.spice.ngspice import TIME_LIMIT, Run, find_ngspice, run_ngspice
@@ -23,6 +27,8 @@ def simulate(
     hardware: Hardware | None = None,
     seed: int = 0,
     board: int | None = None,
+    trim: bool = False,
+    refine: int | None = None,
     accuracy: float | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Result:
@@ -31,9 +37,13 @@ def simulate(
     require_positive("--time-limit", time_limit)
     find_ngspice()
     if isinstance(subject, Problem):
-        circuit = compile(subject, hardware=hardware or "ideal", seed=seed, board=board)
-    elif hardware is not None:
-        raise InputError("This circuit is already compiled. Give `hardware` to analog.compile.")
+        circuit = compile(
+            subject, hardware=hardware or "ideal", seed=seed, board=board, trim=trim, refine=refine
+        )
+    elif hardware is not None or trim or refine:
+        raise InputError(
+            "This circuit is already compiled. Give hardware, trim and refine to analog.compile."
+        )
     elif board is None:
         circuit = subject
     elif isinstance(subject, RealCircuit):
@@ -41,7 +51,20 @@ def simulate(
     else:
         raise InputError('`board` needs real parts. Compile with hardware="standard".')
     usual = REAL_ACCURACY if isinstance(circuit, RealCircuit) else IDEAL_ACCURACY
-    return assess(circuit, run_ngspice(circuit.netlist, time_limit, circuit.most_values), accuracy or usual)
+    by_round: list[float] = []
+    if isinstance(circuit, RealCircuit) and circuit.rounds:
+        circuit, by_round = _refined(circuit.with_board(circuit.board_number, circuit.seed), time_limit)
+    result = assess(circuit, run_ngspice(circuit.netlist, time_limit, circuit.most_values), accuracy or usual)
+    return replace(result, errors_by_round=tuple(by_round))
+
+
+def _refined(circuit: RealCircuit, time_limit: float) -> tuple[RealCircuit, list[float]]:
+    """Each round is a run of its own. The circuit that is returned replays them, up to the best, in one."""
+    given = circuit.schematic.given(circuit.ports, circuit.board)[:, None]
+    rounds = solve(circuit, SpiceEngine(circuit, time_limit), given)
+    x = np.hstack(rounds.outputs).T * circuit.units
+    errors = (abs(x - driven_reference(circuit).end) / circuit.flow.ranges).max(axis=1)
+    return circuit.replaying([bias[:, 0] for bias in rounds.biases[1 : rounds.best[0] + 1]]), errors.tolist()
 
 
 def assess(circuit: Circuit, run: Run, accuracy: float) -> Result:

@@ -8,7 +8,7 @@ import math
 from PySpice.Spice.Netlist import SubCircuit
 
 from analog.hardware.cell import time_constant
-from analog.hardware.figures import ActiveChip, Amplifier, Multiplier, Pair, Reference, Switch
+from analog.hardware.figures import ActiveChip, Amplifier, Multiplier, Pair, Reference, Switch, Trimmer
 from analog.hardware.packaging import LOGIC_VOLTS
 from analog.hardware.profile import UNIT
 from analog.spice.deck import number
@@ -97,6 +97,14 @@ def reference(name: str, chip: Reference) -> SubCircuit:
     model = SubCircuit(name, "out", "vp", error=0)
     model.V("out", "out", model.gnd, f"{{{UNIT:g}*(1 + error)}}")
     model.I("supply", "vp", model.gnd, number(chip.supply_current))
+    return model
+
+
+def trimmer(name: str, _: Trimmer) -> SubCircuit:
+    """A `setting` of 1 puts the wiper at the last pin."""
+    model = SubCircuit(name, "first", "wiper", "last", ohms=1, setting=0)
+    model.R("first", "first", "wiper", "{ohms*(1 + setting)/2 + 1e-3}")
+    model.R("last", "wiper", "last", "{ohms*(1 - setting)/2 + 1e-3}")
     return model
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from PySpice.Spice.Netlist import Circuit, SubCircuit
 
+from analog.hardware.adjusters import dac_output
 from analog.hardware.cell import ROOM, SUPPLY, WARMING, Part, volts
 from analog.hardware.packaging import LOGIC_VOLTS, NEGATIVE, POSITIVE, Assembly
 from analog.hardware.schematic import Schematic
@@ -25,6 +26,7 @@ _MACROMODELS: dict[str, Callable[[str, Any], SubCircuit]] = {
     "pair": macromodels.pair,
     "switch": macromodels.switch,
     "reference": macromodels.reference,
+    "trimmer": macromodels.trimmer,
 }
 _SUPPLY_PINS = {
     "amplifier": (POSITIVE, NEGATIVE),
@@ -45,6 +47,7 @@ class Bench:
     transient: Transient
     saved: Sequence[str]
     notes: Sequence[str]
+    dac_steps: Sequence[tuple[float, Array]] = ()  # times, and the volts that every DAC then goes to
     noise: NoiseSources | None = None
     from_power_up: bool = False  # every net starts at 0 V, not where the cells' equations put it
 
@@ -128,16 +131,31 @@ class _Writer:
             values = {figure: self.blank(part.error(figure)) for figure in part.device.errors()}
             if part.kind == "switch":
                 values["high"] = number(part.value)
+            elif part.kind == "trimmer":
+                values |= {"ohms": number(part.value), "setting": self.blank(part.setting)}
             elif part.kind in ("amplifier", "multiplier") and part.nets[-1] in self.initial:
                 values["start"] = self.blank(self.initial[part.nets[-1]], 7)
             circuit.X(designator, model, *nets, *_SUPPLY_PINS.get(part.kind, ()), **values)
             return f"X{designator}"
+        if part.kind == "dac":
+            circuit.V(designator, *nets, self._dac_source(part))
+            return f"V{designator}"
         if part.kind in ("diode", "zener"):
             circuit.D(designator[1:], *nets, model=model)
         elif part.kind == "capacitor":
             across = self.initial.get(nets[0], ZERO) - self.initial.get(nets[1], ZERO)
             circuit.C(designator[1:], *nets, self.blank(part.actual), initial_condition=self.blank(across, 7))
-        else:
+        elif part.kind != "adc":  # which draws no current
             ohms = part.actual * (1 + getattr(part.device, "coefficient", 0.0) * WARMING)
             circuit.R(designator[1:], *nets, self.blank(ohms))
         return designator
+
+    def _dac_source(self, dac: Part) -> str:
+        level = self.blank(dac_output(dac, dac.setting))
+        row = [part for part in self.schematic.adjustable if part.kind == "dac"].index(dac)
+        first, corners = level, []
+        for time, biases in self.bench.dac_steps:
+            corners.append(f"\n+ {number(time - dac.device.settling_time - _SWITCHING_TIME)} {level}")
+            level = self.blank(dac_output(dac, float(biases[row])))
+            corners.append(f" {number(time)} {level}")
+        return f"PWL(0 {first}{''.join(corners)})" if corners else f"DC {first}"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from analog.problem.program import Array
+from analog.run.endings import Endings
 from analog.run.real_circuit import RealCircuit
 from analog.run.symptoms import WATCHED
 from analog.studies import kernel
-from analog.studies.lots import Endings
 from analog.studies.tape import compile_tape
 
 LEFT_OUT = (

@@ -10,11 +10,13 @@ import numpy as np
 
 from analog.problem.expression import every_node
 from analog.problem.program import Array
+from analog.run.endings import Endings, Flags
 from analog.run.real_circuit import RealCircuit
+from analog.run.refining import solve
+from analog.run.spice_engine import SpiceEngine
 from analog.run.symptoms import STILL
 from analog.studies.fast import FastEngine
-from analog.studies.lots import OUTCOMES, Endings, Flags, Lot, Trials
-from analog.studies.spice_engine import SpiceEngine
+from analog.studies.lots import OUTCOMES, Lot, Trials
 
 Engine = Literal["fast", "ngspice"]
 Piece = tuple[int, range]  # a lot's index, and some of its boards
@@ -46,7 +48,10 @@ class Job:
 
     def run(self, piece: Piece) -> Trials:
         lot = self.lots[piece[0]]
-        return self.judged(lot, self.engine_for(lot, self.engine).settle(lot.given(self.seed, piece[1])))
+        return self.tried(lot, lot.given(self.seed, piece[1]))
+
+    def tried(self, lot: Lot, given: Array) -> Trials:
+        return self.judged(lot, solve(lot.circuit, self.engine_for(lot, self.engine), given).answer)
 
     def engine_for(self, lot: Lot, kind: Engine) -> Any:
         if (lot.circuit, kind) not in self._engines:
@@ -97,6 +102,7 @@ class Job:
             scales = [f"{value:.6g}" for value in (circuit.duration, *circuit.units, *circuit.ports)]
             waveforms = [(source.name, source.waveform) for source in circuit.problem.inputs]
             figures = [device.model_dump(exclude={"price"}) for device in devices]
+            scales.append(str(circuit.rounds))
             digest.update(repr((parts, figures, scales, waveforms, list(circuit.outputs))).encode())
         digest.update(repr([(lot.label, lot.warming, lot.volts) for lot in self.lots]).encode())
         return digest.hexdigest()

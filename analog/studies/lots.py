@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analog.hardware.boards import draw_errors
 from analog.problem.program import Array
 from analog.run.real_circuit import RealCircuit
 from analog.run.tracking import driven_reference
 
 OUTCOMES = ("met", "inaccurate", "saturated", "another_minimum", "not_settled", "simulator_failure")
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +38,12 @@ class Lot:
 
     def given(self, seed: int, boards: range) -> Array:
         """The values of the network's given symbols, one column a board."""
-        errors = draw_errors(self.circuit.schematic, seed, boards, self.warming, self.supply)
-        common = np.concatenate([self.ports, [self.volts, self.warming]])
-        return np.vstack([np.repeat(common[:, None], len(boards), axis=1), errors])
+        return self.circuit.given(seed, boards, self.ports, self.warming, self.supply)
 
     def errors(self, x: Array) -> Array:
         """Of each column of x. A board without an answer is infinitely wrong."""
         errors = (abs(x - self.optimum[:, None]) / self.circuit.flow.ranges[:, None]).max(axis=0)
         return np.where(np.isnan(errors), np.inf, errors)
-
-
-class Endings(NamedTuple):
-    """How runs ended, in volts. The last axis is the board, and nan stands where a simulator failed."""
-
-    states: Array
-    outputs: Array
-    motion: Array  # of each output in the watched part of the run
-    calm: Flags  # it reached the end without ringing
-    railed: Flags
 
 
 class Trials(NamedTuple):

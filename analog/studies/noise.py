@@ -14,7 +14,7 @@ from analog.hardware.cell import Noise, Part
 from analog.problem import Problem
 from analog.problem.program import Array
 from analog.run.circuit import Circuit
-from analog.run.compiler import Hardware
+from analog.run.compiler import Hardware, require_count
 from analog.run.real_circuit import RealCircuit
 from analog.spice.deck import Transient
 from analog.spice.ngspice import TIME_LIMIT, find_ngspice, run_ngspice
@@ -22,7 +22,7 @@ from analog.spice.noise_sources import NoiseSources
 from analog.spice.real import Deck
 from analog.studies.noise_model import Prediction, predict
 from analog.studies.rest import Rest, nominal_rest
-from analog.studies.running import Options, require_count, studied
+from analog.studies.running import Options, studied
 from analog.studies.tolerance import heading
 
 _CAPTURED = 0.9  # of each variance, which held samples must still give
@@ -44,6 +44,7 @@ class NoiseStudy:
     residuals: Array  # of the active constraints
     prediction: Prediction  # rows are the variables and then those residuals
     netlist: str
+    samples: int | None  # as asked for
 
     def spectrum(self) -> tuple[Array, Array]:
         """Frequencies, and each variable's measured density per root hertz, by Welch's method."""
@@ -144,7 +145,7 @@ def study_noise(
     ]
     values = np.array(volts) * circuit.units[:, None]
     residuals = functions.values(values, inputs)[1][active]
-    return NoiseStudy(circuit, seed, step, times, values, residuals, prediction, netlist)
+    return NoiseStudy(circuit, seed, step, times, values, residuals, prediction, netlist, samples)
 
 
 def _longest_step(prediction: Prediction, n: int) -> float:

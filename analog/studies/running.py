@@ -12,7 +12,7 @@ import numpy as np
 from analog.errors import InputError, UnsolvedError
 from analog.problem import Problem, suggest
 from analog.run.circuit import Circuit
-from analog.run.compiler import Hardware, compile_real, require_positive
+from analog.run.compiler import Hardware, compile_real, require_count, require_positive
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference
 from analog.run.simulation import REAL_ACCURACY
@@ -100,11 +100,6 @@ class Finished:
         return found
 
 
-def require_count(option: str, value: int, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{option} must be a whole number from {least} to {most:,}, not {value}.")
-
-
 def studied(subject: Problem | Circuit, hardware: Hardware | None) -> RealCircuit:
     """The circuit to study, whose reference is a certified optimum."""
     if isinstance(subject, Problem) and hardware != "ideal":
@@ -120,6 +115,19 @@ def studied(subject: Problem | Circuit, hardware: Hardware | None) -> RealCircui
     return subject
 
 
+def identity_of(kind: str, job: Job) -> dict[str, Any]:
+    """What `study.json` holds. A study of one lot may grow, so its number of trials is left open."""
+    return {
+        "study": kind,
+        "name": job.lots[0].circuit.problem.name,
+        "seed": job.seed,
+        "engine": job.engine,
+        "accuracy": job.accuracy,
+        "trials": job.trials if job.lots[1:] else None,
+        "fingerprint": job.fingerprint(),
+    }
+
+
 def finish(kind: str, job: Job, options: Options) -> Finished:
     if options.replays or (job.engine == "ngspice" and not options.scheduler):
         find_ngspice()
@@ -127,9 +135,7 @@ def finish(kind: str, job: Job, options: Options) -> Finished:
         file, pieces = None, []
         if options.out is not None:
             circuit = job.lots[0].circuit
-            identity = {"study": kind, "name": circuit.problem.name, "seed": job.seed, "engine": job.engine}
-            identity |= {"accuracy": job.accuracy, "trials": job.trials if job.lots[1:] else None}
-            folder.claim(Path(options.out), identity | {"fingerprint": job.fingerprint()})
+            folder.claim(Path(options.out), identity_of(kind, job))
             stream = stack.enter_context(folder.opened(Path(options.out)))
             file = folder.TrialsFile(
                 stream, [lot.label for lot in job.lots], list(circuit.outputs), job.trials

@@ -18,11 +18,12 @@ from analog.run.compiler import Hardware
 from analog.run.real_circuit import RealCircuit
 from analog.spice.ngspice import TIME_LIMIT, find_ngspice
 from analog.studies.lots import OUTCOMES, Lot, Trials
-from analog.studies.rest import nominal_rest
+from analog.studies.rest import Rest, nominal_rest
 from analog.studies.running import Options, studied
 from analog.studies.tolerance import heading
 
 _LISTED = 30
+_AT_ONCE = 500
 _NONLINEAR = 0.25  # by which the worst board may miss its prediction
 _PATIENCE = 1e3  # a direction counts as flat if it would take this many runs to settle
 
@@ -127,7 +128,15 @@ def study_sensitivity(
     circuit = studied(subject, hardware)
     schematic, rest = circuit.schematic, nominal_rest(circuit)
     adjoint = rest.linear.at_rest(_PATIENCE * circuit.synthesis.duration).solve(rest.outputs.T, "T")
-    derivatives = (rest.linear.by_given.T @ adjoint).T[:, schematic.error_rows]
+    procedure = circuit.synthesis.procedure
+    by_given = (rest.linear.by_given.T @ adjoint).T
+    derivatives = by_given[:, schematic.error_rows]
+    if circuit.rounds:
+        derivatives = _after_refinement(circuit, rest)
+    elif procedure:
+        derivatives = derivatives + by_given[:, schematic.setting_rows] @ _by_errors(
+            circuit, rest, lambda given: procedure.settings(given, np.zeros((2, 1)), by_hand=False)
+        )
 
     limits = np.array([each.error.spread.limit for each in schematic.deviations])
     weakest = np.argmax(abs(derivatives) @ limits / circuit.flow.ranges)
@@ -135,6 +144,29 @@ def study_sensitivity(
     lot = Lot(circuit)
     job = settings.job([lot], 1)
     given = schematic.given(circuit.ports, Board(errors, lot.volts))[:, None]
-    return SensitivityStudy(
-        circuit, rest.x, derivatives, errors, job.judged(lot, job.engine_for(lot, "ngspice").settle(given))
+    if procedure:
+        given[schematic.setting_rows] = procedure.settings(given, np.zeros((2, 1)))
+    return SensitivityStudy(circuit, rest.x, derivatives, errors, job.tried(lot, given))
+
+
+def _after_refinement(circuit: RealCircuit, rest: Rest) -> Array:
+    """Refinement that has converged leaves only what the ADCs misread."""
+    n, states = len(rest.states), rest.states[:, None]
+    misread = _by_errors(
+        circuit, rest, lambda given: circuit.schematic.read_adcs(states + 0 * given[:1], given, rounded=False)
     )
+    followed = rest.linear.open_loop(rest.linear.by_nets[n:, :n].toarray())
+    return -(rest.outputs[:, :n] + rest.outputs[:, n:] @ followed) @ misread
+
+
+def _by_errors(circuit: RealCircuit, rest: Rest, function: Callable[[Array], Array]) -> Array:
+    """The derivatives of a function of the given values, by a step of a hundredth of each error's σ."""
+    schematic, columns = circuit.schematic, []
+    steps = np.array([1e-2 * each.error.spread.sigma or 1.0 for each in schematic.deviations])
+    for first in range(0, len(steps), _AT_ONCE):
+        some = np.arange(first, min(first + _AT_ONCE, len(steps)))
+        given = np.repeat(rest.given[:, None], len(some) + 1, axis=1)
+        given[schematic.error_rows.start + some, 1 + some - first] += steps[some] * (steps[some] != 1)
+        values = function(given)
+        columns.append((values[:, 1:] - values[:, :1]) / steps[some])
+    return np.hstack(columns)

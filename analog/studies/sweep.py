@@ -12,12 +12,14 @@ from analog.errors import InputError
 from analog.flow.conditioning import condition
 from analog.flow.reference import integrate
 from analog.graph.scaling import round_up
-from analog.hardware.profile import Profile, read_profile
-from analog.hardware.synthesis import Candidate, choose_loop, synthesise
+from analog.hardware.candidates import Candidate, choose_loop
+from analog.hardware.design import Design, read_design
+from analog.hardware.profile import Profile
+from analog.hardware.refinement import MOST_ROUNDS
 from analog.problem import Problem, located, suggest, validate
 from analog.problem.model import Method, Projection
 from analog.problem.program import Array
-from analog.run.compiler import Hardware, from_synthesis
+from analog.run.compiler import Hardware, from_candidate, require_count
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference
 from analog.run.verdict import judge_ending, judge_point
@@ -37,6 +39,8 @@ def study_sweep(
     *,
     hardware: Hardware = "standard",
     trials: int | None = None,
+    trim: bool = False,
+    refine: int | None = None,
     **options: Any,
 ) -> GridStudy:
     """Every combination of the values in `over`.
@@ -50,7 +54,7 @@ def study_sweep(
     settings = Options(**options)
     if hardware == "ideal":
         studied(problem, hardware)
-    builder = _Builder(problem, read_profile(hardware), axes)
+    builder = _Builder(problem, read_design(hardware), axes, trim, refine)
     lots: list[Lot] = []
     notes: dict[int, str] = {}
     for combination in itertools.product(*axes.values()):
@@ -67,8 +71,11 @@ def study_sweep(
 
 
 class _Builder:
-    def __init__(self, problem: Problem, profile: Profile, axes: dict[str, list[Any]]) -> None:
-        self.profile = profile
+    def __init__(
+        self, problem: Problem, design: Design, axes: dict[str, list[Any]], trim: bool, refine: int | None
+    ) -> None:
+        require_count("--refine", refine or 0, 0, MOST_ROUNDS)
+        self.design, self.profile, self.adjustments = design, design.profile, (trim, refine)
         self.inputs = [source.name for source in problem.inputs]
         self.starts = [_START + variable.name for variable in problem.variables]
         self._check(axes)
@@ -146,12 +153,16 @@ class _Builder:
             with np.errstate(all="ignore"):
                 if method not in self.candidates:
                     self.candidates[method] = choose_loop(
-                        condition(replace(self.problem, method=method)), self.profile
+                        condition(replace(self.problem, method=method)), self.design
                     )
                 profile = _changed(self.profile, {k: v for k, v in values.items() if "." in k})
                 candidate = self.candidates[method]
-                candidate = candidate if profile is self.profile else replace(candidate, profile=profile)
-                self.circuits[key] = from_synthesis(synthesise(candidate, values.get("time_scale")))
+                candidate = (
+                    candidate
+                    if profile is self.profile
+                    else replace(candidate, design=replace(self.design, profile=profile))
+                )
+                self.circuits[key] = from_candidate(candidate, values.get("time_scale"), *self.adjustments)
         return self.circuits[key]
 
 

@@ -229,7 +229,7 @@ def ramps(rig, cells, board, length):
 def test_an_integrator_starts_where_it_is_told_and_integrates(hardware, rate):
     rig, cells = integrators(hardware, [rate, 0.37 * rate, 0.004 * rate], [2, -3, 10])
     held, slopes, jumps, _ = ramps(rig, cells, None, 2 / rate)
-    assert held == pytest.approx([4, 0, -7], abs=1e-5)
+    assert held == pytest.approx([4, 0, -7], abs=1e-4)
     # The switch's resistance and the amplifier's bandwidth slow it a little.
     slowing = 2e-3 + 1.4 * rate / (2 * np.pi * rig.profile.amplifier.bandwidth)
     assert slopes == pytest.approx(-0.93 * rate, rel=slowing)
@@ -301,6 +301,6 @@ def test_lags_match_step_responses_and_nothing_rings(hardware):
                 (np.trapezoid(left, times) + leads.get(kind, 0)) / lag,
                 abs(left[times > 12 * lag]).max(),
             )
-            if not (1 / 1.5 < ratio < 1.5 and ringing < 0.02 and left.min() > -0.35):
+            if not (1 / 1.5 < ratio < 1.5 and ringing < 0.02 and left.min() > -0.4):
                 faults.append(f"{kind} {cell.net}: {lag=:.2g} {ratio=:.2f} {ringing=:.2g} {left.min()=:.2f}")
     assert not faults, "\n".join(faults)

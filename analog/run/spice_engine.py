@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from analog.problem.program import Array
+from analog.run.endings import Endings
 from analog.run.real_circuit import RealCircuit
 from analog.run.symptoms import WATCHED, first_at_rail, loudest_ringing, motion
 from analog.spice.ngspice import run_ngspice
 from analog.spice.real import Deck
-from analog.studies.lots import Endings
 
 
 class SpiceEngine:

@@ -1,0 +1,69 @@
+"""The command that searches for a board."""
+
+from typing import Annotated, Any
+
+import typer
+
+import analog
+from analog.cli import options, output
+from analog.cli.studies import Jobs, progress_bar
+from analog.cli.study_output import yield_text
+from analog.errors import InputError
+from analog.quantities import engineering, parse_quantity
+
+
+def design(
+    source: options.Source,
+    accuracy: Annotated[float, typer.Option(metavar="E", help="The error allowed, as a part of each range.")],
+    target: Annotated[
+        str, typer.Option("--yield", metavar="Y", help="The share of boards that must meet it.")
+    ],
+    settling_time: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="The longest time to an answer, such as 5m.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    starts: options.Starts = None,
+    settings: options.Settings = None,
+    hardware: options.RealHardware = "standard",
+    seed: options.Seed = 0,
+    jobs: Jobs = None,
+    time_limit: options.TimeLimit = 300.0,
+) -> None:
+    """Find the cheapest board that meets an accuracy at a yield."""
+    problem = options.load_problem(source, starts, settings)
+    with progress_bar() as progress:
+        found = analog.design(
+            problem,
+            accuracy=accuracy,
+            target_yield=_quantity("--yield", target),
+            settling_time=None if settling_time is None else _quantity("--settling-time", settling_time),
+            hardware=hardware,
+            seed=seed,
+            jobs=jobs,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    files = analog.save(found, options.folder_for(out, problem, "design"))
+    record: dict[str, Any] = found.to_dict() | {"file": str(files[0])}
+    lines = [
+        f"{problem.name}: {record['status']}. {record['message']}",
+        output.row("yield", f"{yield_text(record)}, on {record['trials']:,} fresh boards"),
+        output.row("ngspice check", f"{len(record['agreement']['replays'])} of them, the worst included"),
+        output.row(
+            "cost",
+            f"{record['cost_usd']:,.0f} USD; of precision parts alone, {record['precision_cost_usd']:,.0f}",
+        ),
+        output.row("time", engineering(record["solution_time_s"], "s")),
+        output.row("use it with", f"--hardware {files[0]}"),
+        *(f"Warning: {warning}" for warning in record["warnings"]),
+    ]
+    output.print_result(record, lines, files, as_json)
+    raise typer.Exit(0 if found.met else 1)
+
+
+def _quantity(option: str, text: str) -> float:
+    try:
+        return parse_quantity(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None

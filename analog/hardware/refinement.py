@@ -1,0 +1,154 @@
+"""Digital refinement: correct each integrator's bias until the exact loop, too, is at rest.
+
+A board rests where its own loop plus the bias is zero. Adding the exact loop's value there to the bias leaves
+only the change in the board's error, which is small. The board still does all the solving.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analog.errors import InputError
+from analog.hardware.boards import deviation_of
+from analog.hardware.figures import Dac
+from analog.hardware.schematic import Point, Schematic
+from analog.problem.program import Array, Program
+
+MOST_ROUNDS = 100
+_SIGMAS = 8.0  # of the boards' errors, that a DAC can cancel
+_MEMORY = 4  # earlier rounds from which a step is extrapolated
+
+
+@dataclass(frozen=True, eq=False)
+class ExactLoop:
+    """The loop's formulas, from volts to volts a second."""
+
+    program: Program
+    units: Array  # of the states and then the inputs
+    time_scale: float
+
+    def __call__(self, states: Array, inputs: Array) -> Array:
+        units = self.units[:, None]
+        return self.time_scale * self.program(np.vstack([states, inputs]) * units) / units[: len(states)]
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    loop: ExactLoop
+    weights: Array  # a volt at its DAC lowers an integrator's rate by this
+    dac: Dac
+    floor: float  # the size of a residual that the converters alone explain
+    rounds: int
+
+    def residual(self, readings: Array, inputs: Array) -> Array:
+        """In the DACs' volts."""
+        return -self.loop(readings, inputs) / self.weights[:, None]
+
+
+def plan_correction(schematic: Schematic, loop: ExactLoop, rests: Sequence[Point], rounds: int) -> Correction:
+    """Each DAC spans what boards are likely to need and no more, since its steps limit the result."""
+    adc, dac, n = schematic.profile.adc, schematic.profile.dac, len(schematic.integrators)
+    sigmas = np.array([deviation_of(each.error.spread) for each in schematic.deviations])
+    draws = np.random.default_rng(0).normal(size=(len(sigmas), 64)) * sigmas[:, None]
+    reach, jitter = np.zeros(n), np.zeros(n)
+    for rest in rests:
+        linear = schematic.linearise(rest)
+        errors = linear.by_given[:, schematic.error_rows] @ draws
+        spread = (errors[:n] + linear.by_nets[:n, n:] @ linear.open_loop(errors[n:])).std(axis=1)
+        columns = rest.states[:, None] + adc.step * np.hstack(
+            [np.zeros((n, 1)), np.sign(np.resize(draws, (n, 8)))]
+        )
+        exact = np.nan_to_num(
+            loop(columns, np.repeat(rest.inputs[:, None], 9, axis=1)), posinf=0.0, neginf=0.0
+        )
+        nominal = schematic.network.evaluate(rest.states, schematic.given_at(rest))[1]
+        fullest = 10 * abs(linear.by_nets[:n]).max(axis=1).toarray()
+        needed = np.nan_to_num(_SIGMAS * spread + 2 * abs(nominal - exact[:, 0]))
+        reach = np.maximum(reach, np.clip(needed, 1e-4 * fullest + 1e-9, fullest + 1e-9))
+        jitter = np.maximum(jitter, abs(exact[:, 1:] - exact[:, :1]).max(axis=1))
+    weights = np.array([float(f"{weight:.2g}") for weight in reach / dac.range])
+    return Correction(loop, weights, dac, 2 * float(np.linalg.norm(jitter / weights + dac.step)), rounds)
+
+
+class Refiner:
+    """The digital side of refinement. It keeps the history of one board, or of one board a column.
+
+    Each step starts from the best round so far, extrapolated by Anderson's rule. A step that makes things
+    worse is not built on, and the next is at most half as long.
+    """
+
+    def __init__(self, correction: Correction, inputs: Array) -> None:
+        self._correction, self._inputs = correction, inputs
+        self._biases: list[Array] = []
+        self._residuals: list[Array] = []
+
+    def step(self, readings: ArrayLike) -> Array:
+        """Takes the settled volts of each integrator, and returns the volts to set at each DAC.
+
+        The first readings are with every DAC at zero, and each later one with the volts last returned.
+        """
+        try:
+            volts = np.asarray(readings, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("The readings must be numbers, in volts.") from None
+        count = len(self._correction.weights)
+        if volts.shape[:1] != (count,) or (self._biases and volts.size != self._biases[0].size):
+            raise InputError(
+                f"Give {count} readings, one for each integrator, and not the shape {volts.shape}."
+            )
+        self._record(volts.reshape(count, -1))
+        self._biases.append(self._next())
+        return self._biases[-1].reshape(volts.shape)
+
+    @property
+    def best_round(self) -> NDArray[np.intp] | int:
+        """The round whose readings are the answer. Round 0 had no bias."""
+        return self._best if self._best.size > 1 else int(self._best[0])
+
+    @property
+    def finished(self) -> NDArray[np.bool_] | bool:
+        """Whether more rounds would change nothing."""
+        same = (self._biases[-1] == self._biases[-2]).all(axis=0)
+        return same if same.size > 1 else bool(same[0])
+
+    def _record(self, readings: Array) -> None:
+        boards, floor = readings.shape[1], self._correction.floor
+        inputs = np.broadcast_to(
+            self._inputs.reshape(len(self._inputs), -1 if len(self._inputs) else 1),
+            (len(self._inputs), boards),
+        )
+        residual = self._correction.residual(readings, inputs)
+        size = np.nan_to_num(np.linalg.norm(residual, axis=0), nan=np.inf, posinf=np.inf)
+        self._residuals.append(np.where(np.isfinite(size), residual, 0.0))
+        if not self._biases:
+            self._biases.append(np.zeros_like(readings))
+            self._best, self._least = np.zeros(boards, dtype=np.intp), size
+            self._radius, self._done = np.full(boards, np.inf), ~np.isfinite(size)
+            return
+        length = np.linalg.norm(self._biases[-1] - self._at_best(self._biases), axis=0)
+        # At the floor the residual no longer tells rounds apart, but slow errors are still falling.
+        better = ~self._done & (length > 0) & (size <= np.maximum(self._least, floor))
+        self._done = self._done | (length == 0) | (better & (self._least <= floor))
+        self._best = np.where(better, len(self._residuals) - 1, self._best)
+        self._least = np.where(better, size, self._least)
+        self._radius = np.where(better, 2 * self._radius, length / 2)
+
+    def _at_best(self, rounds: list[Array]) -> Array:
+        return np.take_along_axis(np.array(rounds), self._best[None, None], axis=0)[0]
+
+    def _next(self) -> Array:
+        dac, floor = self._correction.dac, self._correction.floor
+        bias, residual = self._at_best(self._biases), self._at_best(self._residuals)
+        moves, changes = (
+            np.array(rounds[-_MEMORY - 1 :]) - base
+            for rounds, base in ((self._biases, bias), (self._residuals, residual))
+        )
+        gram = np.einsum("jib,kib->bjk", changes, changes)
+        gram += (floor**2 + 1e-4 * np.einsum("bjj->bj", gram))[:, None] * np.eye(len(changes))
+        mixture = np.linalg.solve(gram, -np.einsum("jib,ib->bj", changes, residual)[..., None])[..., 0]
+        step = residual + np.einsum("jib,bj->ib", moves + changes, mixture)
+        step *= np.minimum(self._radius / (np.linalg.norm(step, axis=0) + 1e-300), 1.0)
+        wanted = np.clip(np.round((bias + step) / dac.step) * dac.step, -dac.range, dac.range - dac.step)
+        return np.where(self._done, self._biases[-1], wanted)

@@ -1,0 +1,62 @@
+"""Rounds of digital refinement on simulated boards, which the digital side sees only through their ADCs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analog.errors import InputError
+from analog.hardware.refinement import Refiner
+from analog.problem.program import Array
+from analog.run.circuit import Circuit
+from analog.run.endings import Endings, Engine
+from analog.run.real_circuit import RealCircuit
+
+
+class Rounds(NamedTuple):
+    """Round 0 is the board without a bias. The last axis is the board."""
+
+    answer: Endings  # of each board's best round
+    best: NDArray[np.intp]
+    biases: list[Array]
+    outputs: list[Array]
+
+
+def refiner(circuit: Circuit, inputs: dict[str, float] | None = None) -> Refiner:
+    """The digital side for one real board. `inputs` are the values in force, if not the problem's last ones."""
+    if not isinstance(circuit, RealCircuit) or circuit.synthesis.correction is None:
+        raise InputError('This circuit has no converters. Compile it with hardware="standard", refine=5.')
+    if unknown := sorted((inputs or {}).keys() - circuit.inputs.keys()):
+        raise InputError(f"{unknown[0]!r} is not an input of this circuit.")
+    volts = circuit.after_waveforms(circuit.ports)[: len(circuit.inputs)]
+    for index, (name, port) in enumerate(circuit.inputs.items()):
+        if inputs and name in inputs:
+            volts[index] = inputs[name] / port["scale"]
+    return Refiner(circuit.synthesis.correction, volts)
+
+
+def solve(circuit: RealCircuit, engine: Engine, given: Array) -> Rounds:
+    """Let boards settle, and then refine them if the circuit has converters."""
+    latest = answer = engine.settle(given)
+    correction, schematic = circuit.synthesis.correction, circuit.schematic
+    best, biases, outputs = (
+        np.zeros(given.shape[1], dtype=np.intp),
+        [np.zeros_like(latest.states)],
+        [latest.outputs],
+    )
+    if correction is None:
+        return Rounds(answer, best, biases, outputs)
+    given = circuit.after_waveforms(given)
+    digital = Refiner(correction, given[: len(schematic.inputs)])
+    for count in range(correction.rounds + 1):
+        bias = digital.step(schematic.read_adcs(latest.states, given))
+        best = np.atleast_1d(digital.best_round)
+        answer = answer.replaced(best == count, latest.only(best == count))
+        moving = ~np.atleast_1d(digital.finished) & np.isfinite(latest.states).all(axis=0)
+        if count == correction.rounds or not moving.any():
+            break
+        given[schematic.dac_rows] = bias
+        latest = latest.replaced(moving, engine.settle(given[:, moving], latest.states[:, moving]))
+        biases.append(bias)
+        outputs.append(latest.outputs)
+    return Rounds(answer, best, biases, outputs)

@@ -1,0 +1,247 @@
+"""The cheapest board that meets a specification, confirmed on boards that the search did not see."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from analog.errors import InputError, UnsolvedError
+from analog.files import plain
+from analog.flow.conditioning import condition
+from analog.hardware.design import Choices, Design, read_design
+from analog.problem import Problem
+from analog.quantities import engineering
+from analog.run.compiler import Hardware, require_positive
+from analog.run.real_circuit import RealCircuit
+from analog.run.simulation import simulate
+from analog.run.verdict import judge_ending, judge_point
+from analog.spice.ngspice import TIME_LIMIT, find_ngspice
+from analog.studies.lots import OUTCOMES, Lot, Trials
+from analog.studies.running import Options, Progress, finish, studied
+from analog.studies.search import Option, options, wholly_better
+from analog.studies.sensitivity import study_sensitivity
+from analog.studies.tolerance import ToleranceStudy, heading
+
+_HIGHEST_YIELD = 0.9999
+_SEARCH_MISSES, _SEARCH_BOARDS = 8, (512, 8192)  # boards enough for so many misses at the target
+_CONFIRM_MISSES, _CONFIRM_BOARDS = 50, (2000, 500_000)
+_MOST_CONFIRMATIONS = 6
+_SLOWDOWNS = (1, 2, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Tried:
+    option: Option
+    reached: float  # the accuracy that the target's share of boards met
+    estimate: float  # of the yield
+    seconds: float
+    trials: Trials
+
+
+@dataclass(frozen=True, eq=False)
+class DesignResult:
+    """`status` is "met" or "not_met". Without a board that meets it, `chosen` is the most accurate."""
+
+    status: str
+    message: str
+    chosen: Option
+    confirmation: ToleranceStudy
+    seconds: float
+    tried: Sequence[Tried]
+    specification: dict[str, float | None]
+
+    @property
+    def met(self) -> bool:
+        return self.status == "met"
+
+    @property
+    def circuit(self) -> RealCircuit:
+        return self.chosen.circuit
+
+    @property
+    def text(self) -> str:
+        """The design file, which `--hardware` takes."""
+        wanted = self.specification
+        aim = f"{wanted['yield']:.6g} of boards within {wanted['accuracy']:g}"
+        aim += "" if self.met else ", which it misses"
+        return self.chosen.design.text(
+            [f"A design for {self.circuit.problem.name}: {aim}.", self.chosen.description]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `result.json` holds."""
+        confirmed, compiled = self.confirmation.to_dict(), self.circuit.to_dict()
+        reached = _reached(self.confirmation.finished.trials, self.specification["yield"] or 0.0)
+        return plain(
+            heading("design", self.circuit)
+            | {"status": self.status, "message": self.message, "specification": self.specification}
+            | {"description": self.chosen.description, "design": self.chosen.design.choices.model_dump()}
+            | {key: compiled[key] for key in ("cost_usd", "part_count", "parts", "power_w", "time_scale")}
+            | {"precision_cost_usd": round(wholly_better(self.chosen).assembly.cost, 2)}
+            | {"accuracy_reached": reached, "solution_time_s": self.seconds}
+            | {
+                key: confirmed[key]
+                for key in ("yield", "error", "outcomes", "trials", "seed", "agreement", "warnings")
+            }
+            | {
+                "candidates": [
+                    {
+                        "description": each.option.description,
+                        "cost_usd": round(each.option.cost, 2),
+                        "accuracy_reached": each.reached,
+                        "yield": each.estimate,
+                        "solution_time_s": each.seconds,
+                    }
+                    for each in self.tried
+                ]
+            }
+        )
+
+
+def design(
+    problem: Problem,
+    *,
+    accuracy: float,
+    target_yield: float,
+    settling_time: float | None = None,
+    hardware: Hardware = "standard",
+    seed: int = 0,
+    jobs: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+) -> DesignResult:
+    """Starts from the parts of `hardware`. `settling_time` limits the seconds to an answer, all rounds
+    included.
+    """
+    require_positive("--settling-time", settling_time)
+    if not 0 < target_yield <= _HIGHEST_YIELD:
+        raise InputError(
+            f"--yield must be above 0 and at most {_HIGHEST_YIELD}, such as 0.99, not {target_yield}."
+        )
+    settings = Options(seed=seed, accuracy=accuracy, jobs=jobs, time_limit=time_limit, replays=0)
+    if hardware == "ideal":
+        studied(problem, hardware)
+    start = Design(read_design(hardware).profile, Choices())
+    find_ngspice()
+    flow = condition(problem)
+    if fault := judge_ending(flow, flow.run) or judge_point(
+        flow, flow.certificate, flow.run.end, flow.run.inputs
+    ):
+        raise UnsolvedError(*fault)
+    with np.errstate(all="ignore"):
+        candidates = sorted(
+            options(flow, start, settling_time is not None), key=lambda o: (o.cost, o.circuit.rounds)
+        )
+    search = _Search(settings, accuracy, target_yield, settling_time or math.inf)
+    tried = []
+    for option in candidates:
+        tried.append(search.attempt(option))
+        if progress:
+            progress(len(tried), len(candidates))
+    specification = {"accuracy": accuracy, "yield": target_yield, "settling_time_s": settling_time}
+    return DesignResult(*search.conclude(tried), tried, specification)
+
+
+@dataclass(frozen=True)
+class _Search:
+    settings: Options
+    accuracy: float
+    target: float
+    seconds: float
+
+    def boards(self, misses: int, limits: tuple[int, int]) -> int:
+        return int(np.clip(round(misses / (1 - self.target)), *limits))
+
+    def attempt(self, option: Option) -> Tried:
+        job = self.settings.job([Lot(option.circuit)], self.boards(_SEARCH_MISSES, _SEARCH_BOARDS))
+        trials = finish("design", job, self.settings).trials
+        estimate = float(np.mean(trials.outcomes == OUTCOMES.index("met")))
+        return Tried(
+            option, _reached(trials, self.target), estimate, option.solution_time(self.accuracy), trials
+        )
+
+    def conclude(self, tried: Sequence[Tried]) -> tuple[str, str, Option, ToleranceStudy, float]:
+        in_time = [each for each in tried if each.seconds <= self.seconds]
+        promising = [each.option for each in in_time if each.estimate >= self.target]
+        # A board that only just passed will often fail on fresh boards, so the surest is always given its
+        # turn.
+        surest = sorted(
+            (each for each in in_time if each.estimate >= self.target), key=lambda each: each.reached
+        )
+        queue = list(dict.fromkeys([*promising[:_MOST_CONFIRMATIONS], *(each.option for each in surest[:1])]))
+        for count, option in enumerate(queue, 1):
+            option, study, seconds = self.confirm(option, count)
+            record = study.to_dict()
+            if (
+                record["yield"]["low"] >= self.target
+                and record["agreement"]["good"]
+                and seconds <= self.seconds
+            ):
+                message = f"{option.description}, for about {option.cost:,.0f} USD."
+                return "met", message[0].upper() + message[1:], option, study, seconds
+        best = (
+            min(in_time, key=lambda each: each.reached)
+            if in_time
+            else min(tried, key=lambda each: each.seconds)
+        )
+        option, study, seconds = self.confirm(best.option, len(queue) + 1)
+        reached = _reached(study.finished.trials, self.target)
+        best_text = (
+            f"is {reached:.2g}" if math.isfinite(reached) else "is none, since too many boards fail outright"
+        )
+        message = (
+            f"No board meets the specification. The best accuracy that {self.target:.6g} of boards reach "
+            f"{best_text} ({option.description}). {self.limit(option, study, seconds, tried)}"
+        )
+        return "not_met", message, option, study, seconds
+
+    def confirm(self, option: Option, count: int) -> tuple[Option, ToleranceStudy, float]:
+        """On a seed of its own. If ngspice finds that the parts cannot follow, the board is slowed down."""
+        settings = replace(self.settings, seed=(self.settings.seed + count) % 2**63, replays=4)
+        boards = self.boards(_CONFIRM_MISSES, _CONFIRM_BOARDS)
+        for factor in _SLOWDOWNS:
+            slowed = option.slower(factor) if factor > 1 else option
+            study = ToleranceStudy(finish("design", settings.job([Lot(slowed.circuit)], boards), settings))
+            if all(replay.agrees for replay in study.finished.replays):
+                break
+        seconds = slowed.solution_time(self.accuracy)
+        if not slowed.circuit.rounds and not slowed.circuit.driven_until:
+            seen = simulate(
+                slowed.circuit, accuracy=self.accuracy, time_limit=settings.time_limit
+            ).measurement
+            seconds = seen.settling_time(self.accuracy) if seen else math.inf
+        return slowed, study, seconds
+
+    def limit(self, option: Option, study: ToleranceStudy, seconds: float, tried: Sequence[Tried]) -> str:
+        record = study.to_dict()
+        if seconds > self.seconds:
+            return f"The limit is time: it takes {engineering(seconds, 's')}."
+        if slow := [
+            each.seconds for each in tried if each.estimate >= self.target and each.seconds > self.seconds
+        ]:
+            return f"The limit is time: a board that takes {engineering(min(slow), 's')} would do."
+        if not record["agreement"]["good"]:
+            return "ngspice does not confirm the fast engine's boards, even at a slower time scale."
+        lost = {key: record["outcomes"][key] for key in ("saturated", "another_minimum", "simulator_failure")}
+        if sum(lost.values()) > (1 - self.target) * record["trials"]:
+            worst = max(lost, key=lost.__getitem__)
+            share = lost[worst] / record["trials"]
+            return f"The limit is that {share:.1%} of boards end as {worst}. Start nearer to the optimum."
+        try:
+            sensitivity = study_sensitivity(option.circuit, time_limit=self.settings.time_limit)
+        except UnsolvedError as error:
+            return str(error)
+        predicted = (np.linalg.norm(sensitivity.spreads, axis=1) / option.circuit.flow.ranges).max()
+        if option.circuit.rounds and (record["error"]["median"] or math.inf) > 5 * predicted:
+            return "The limit is that refinement converges slowly at so flat an optimum."
+        first = sensitivity.budget()[0]
+        error_name = f"{first['figure'].replace('_', ' ')} of {first['designator']} ({first['part']})"
+        return f"The largest limit is the {error_name}, in {first['term']}."
+
+
+def _reached(trials: Trials, share: float) -> float:
+    """A board that is lost counts as infinitely wrong. One that creeps counts as far as it got."""
+    lost = np.isin(trials.outcomes, [OUTCOMES.index("saturated"), OUTCOMES.index("simulator_failure")])
+    return float(np.quantile(np.where(lost, np.inf, trials.errors), share, method="higher"))

@@ -1,0 +1,138 @@
+"""The boards that `design` considers: loops, part grades block by block, trimmers and refinement."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from analog.flow.conditioning import Flow
+from analog.hardware.candidates import Candidate, best_network, best_of_the_papers
+from analog.hardware.design import BETTER, Choices, Design, Loop
+from analog.hardware.profile import read_profile
+from analog.hardware.synthesis import Synthesis, synthesise
+from analog.run.compiler import from_synthesis
+from analog.run.real_circuit import RealCircuit
+
+_ROUNDS = (1, 2, 3, 5, 8)
+_RUNGS = 5  # of each ladder of upgrades or of trimmers, spaced geometrically
+_TRIMMED_RUNGS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    description: str
+    design: Design
+    circuit: RealCircuit
+
+    @property
+    def cost(self) -> float:
+        return self.circuit.assembly.cost
+
+    def solution_time(self, accuracy: float) -> float:
+        """Seconds from the end of reset to the answer, as the reference predicts them."""
+        circuit = self.circuit
+        if circuit.rounds:
+            return circuit.synthesis.duration + circuit.rounds * circuit.round_time
+        return min(circuit.flow.time_to_settle(accuracy) / circuit.time_scale, circuit.synthesis.duration)
+
+    def slower(self, factor: float) -> "Option":
+        time_scale = float(f"{self.circuit.time_scale / factor:.2g}")
+        base = _Base(replace(self.circuit.synthesis.candidate, design=self.design), "", time_scale)
+        return replace(
+            base.option(self.design.choices.trims, self.circuit.rounds), description=self.description
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Base:
+    """One loop on one choice of parts, before trimmers and converters."""
+
+    candidate: Candidate
+    parts: str
+    time_scale: float | None = None
+
+    @cached_property
+    def plain(self) -> Synthesis:
+        return synthesise(self.candidate, self.time_scale)
+
+    def option(self, trims: tuple[str, ...] = (), rounds: int = 0) -> Option:
+        candidate = self.candidate
+        loop = Loop.of(candidate.flow.style, candidate.retuned)
+        design = candidate.design.choosing(
+            loop=loop, time_scale=self.plain.time_scale, trims=trims, refine=rounds
+        )
+        words = [f"{candidate.flow.loop.settings.projection} projection", self.parts]
+        words += [_counted(len(trims), "trimmer")] * bool(trims) + [_counted(rounds, "round")] * bool(rounds)
+        return Option(
+            ", ".join(words), design, from_synthesis(self.plain.adjusted(design.choices.knobs, rounds))
+        )
+
+    def trimmed(self, rungs: int) -> list[Option]:
+        knobs = [str(knob) for knob, _ in self.plain.trim_model.ranking]
+        return [self.option(tuple(knobs[:count])) for count in _rungs(len(knobs), rungs)]
+
+    def refined(self, trims: tuple[str, ...] = ()) -> list[Option]:
+        return [self.option(trims, rounds) for rounds in _ROUNDS]
+
+
+def options(flow: Flow, design: Design, in_a_hurry: bool) -> Iterator[Option]:
+    """Faster parts make an answer no more exact, so they are tried only under a limit on time."""
+    for candidate in filter(None, (best_of_the_papers(flow, design), best_network(flow, design))):
+        plain = _Base(candidate, f"{design.profile.name} parts")
+        yield from (plain.option(), *plain.trimmed(_RUNGS), *plain.refined())
+        if knobs := plain.plain.trim_model.worthwhile():
+            yield plain.option(tuple(map(str, knobs)), _ROUNDS[-1])
+        upgrades = _upgrades(candidate)
+        for count in _rungs(len(upgrades), _RUNGS):
+            base = _upgraded(candidate, upgrades[:count], False)
+            yield from (base.option(), *base.trimmed(_TRIMMED_RUNGS))
+        if upgrades:
+            yield from base.refined()[-2:]
+        for chosen in ([], upgrades) if in_a_hurry else ():
+            base = _upgraded(candidate, chosen, True)
+            yield from (base.option(), *base.trimmed(_TRIMMED_RUNGS), *base.refined())
+
+
+def wholly_better(option: Option) -> RealCircuit:
+    """The same loop from precision parts alone, with no trimmer or converter."""
+    design = Design(read_profile(BETTER), Choices())
+    return from_synthesis(synthesise(replace(option.circuit.synthesis.candidate, design=design)))
+
+
+def _upgraded(candidate: Candidate, upgrades: list[tuple[str, str]], amplifiers: bool) -> _Base:
+    multipliers, resistors = (
+        tuple(name for kind, name in upgrades if kind == key) for key in ("multiplier", "resistor")
+    )
+    design = candidate.design.choosing(
+        precision_multipliers=multipliers, precision_resistors=resistors, precision_amplifiers=amplifiers
+    )
+    words = [_counted(len(multipliers), "multiplier")] * bool(multipliers) + ["amplifiers"] * amplifiers
+    words += [f"the resistors of {_counted(len(resistors), 'block')}"] * bool(resistors)
+    return _Base(replace(candidate, design=design), f"{BETTER} {' and '.join(words)}")
+
+
+def _upgrades(candidate: Candidate) -> list[tuple[str, str]]:
+    """A kind of part and a block, by the variance that a dollar removes."""
+    profile, better, blocks = candidate.design.profile, read_profile(BETTER), candidate.graph.blocks
+    units = np.log([candidate.amplitudes.units[name] for name in blocks])
+    variances = candidate.budget.nets @ candidate.budget.variances(units)
+    worth = {}
+    for name, variance in zip((n for n in blocks if blocks[n].kind != "input"), variances, strict=True):
+        if blocks[name].kind in ("multiplier", "divider", "root"):
+            if better.multiplier.output_offset.sigma < profile.multiplier.output_offset.sigma:
+                worth["multiplier", name] = variance / max(
+                    better.multiplier.price - profile.multiplier.price, 0.01
+                )
+        elif better.resistor.tolerance.sigma < profile.resistor.tolerance.sigma:
+            price = 1.5 * (len(blocks[name].inputs) + 1) * (better.resistor.price - profile.resistor.price)
+            worth["resistor", name] = variance / max(price, 0.01)
+    return sorted((key for key in worth if worth[key] > 0), key=lambda key: -worth[key])
+
+
+def _rungs(count: int, rungs: int) -> list[int]:
+    return sorted(set(np.geomspace(1, count, rungs + 1)[1:].round().astype(int).tolist())) if count else []
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
