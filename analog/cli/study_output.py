@@ -1,6 +1,7 @@
 """A study's result as a few lines for people."""
 
 from analog.cli.output import Record, figure, row, variable_rows
+from analog.report.text import percent
 
 _LISTED = 5
 _MOST_CASES = 16
@@ -26,7 +27,8 @@ def lines(record: Record) -> list[str]:
 
 def yield_text(record: Record) -> str:
     share = record["yield"]
-    return f"{share['estimate']:.2%} within {share['accuracy']:g} (95% interval {share['low']:.2%} to {share['high']:.2%})"
+    interval = f"{percent(share['low'])} to {percent(share['high'])}"
+    return f"{percent(share['estimate'])} within {share['accuracy']:g} (95% interval {interval})"
 
 
 def _tolerance(record: Record) -> list[str]:
@@ -42,7 +44,9 @@ def _tolerance(record: Record) -> list[str]:
         row("yield", yield_text(record)),
         row("outcomes", ", ".join(f"{count:,} {key}" for key, count in record["outcomes"].items() if count)),
         row(
-            "worst board", f"replay it with simulate --seed {record['seed']} --board {record['worst_board']}"
+            "worst board",
+            f"simulate --seed {record['seed']} --board {record['worst_board']} replays it, on this "
+            "--hardware",
         ),
     ]
 
@@ -94,7 +98,8 @@ def _grid(record: Record) -> list[str]:
             f"{name} {value if isinstance(value, str) else figure(value, 4)}"
             for name, value in case["values"].items()
         )
-        error = f"median error {figure(case['error']['median'], 2)}, yield {case['yield']['estimate']:.1%}"
+        share = percent(case["yield"]["estimate"], 1)
+        error = f"median error {figure(case['error']['median'], 2)}, yield {share}"
         return f"  {values}: {error}{'. ' + case['note'] if case['note'] else ''}"
 
     cases = record["cases"]

@@ -9,6 +9,7 @@ from analog.files import plain, write_files
 from analog.report.bom import bom_csv
 from analog.report.connectors import connector_pins
 from analog.report.kicad import kicad_netlist
+from analog.report.saving import spare_study
 from analog.run.circuit import Circuit
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference, warnings
@@ -21,6 +22,7 @@ def export(circuit: Circuit, folder: str | os.PathLike[str]) -> list[Path]:
         raise InputError(
             'Only real parts can be exported. Pass analog.compile(problem, hardware="standard").'
         )
+    spare_study(folder, "noise.csv")
     files = {
         "bom.csv": bom_csv(circuit.assembly),
         "board.net": kicad_netlist(circuit.assembly, circuit.schematic.profile, circuit.problem.name),

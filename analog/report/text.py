@@ -22,3 +22,15 @@ def number(value: float | None, digits: int = 3) -> str:
         return "—"
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+
+
+def percent(share: float | None, decimals: int = 2) -> str:
+    """With more decimals where a few boards in a million would round away."""
+    if share is None:
+        return "—"
+    while 0.99 < share < 1 and round(100 * share, decimals) == 100 and decimals < 6:
+        decimals += 1
+    text = f"{share:.{decimals}%}"
+    if share > 0 and not text.strip("0.%"):
+        return f"<{10.0**-decimals:.{decimals}f}%"
+    return f"{share:.0%}" if share in (0, 1) else text

@@ -1,0 +1,1 @@
+"""The files of each study. Only `analog.save` of a study imports this, since it brings in Numba."""

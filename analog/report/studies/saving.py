@@ -1,0 +1,97 @@
+"""Which files each study is saved as, and the identity that keeps its folder its own."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analog.errors import InputError
+from analog.files import json_text, write_files
+from analog.report.studies import csv_files
+from analog.report.studies.grid_page import grid_page, main_plot
+from analog.report.studies.noise_page import noise_page
+from analog.report.studies.noise_plots import plot_noise
+from analog.report.studies.sensitivity_page import plot_budget, sensitivity_page
+from analog.report.studies.tolerance_page import tolerance_page
+from analog.report.studies.tolerance_plots import plot_yield
+from analog.report.studies.trials_file import complete_trials
+from analog.report.style import font_has, png_bytes
+from analog.run.circuit import Circuit
+from analog.run.real_circuit import RealCircuit
+from analog.studies.folder import IDENTITY, TRIALS, claim, opened
+from analog.studies.grids import GridStudy
+from analog.studies.lots import Lot
+from analog.studies.noise import NoiseStudy
+from analog.studies.running import Options, identity_of
+from analog.studies.sensitivity import SensitivityStudy
+from analog.studies.tolerance import ToleranceStudy
+
+Study = ToleranceStudy | SensitivityStudy | NoiseStudy | GridStudy
+
+
+def save_study(study: Study, folder: Path) -> list[Path]:
+    if isinstance(study, SensitivityStudy):
+        claim(folder, _identity("sensitivity", study.circuit))
+        return write_files(folder, _files(study))
+    if isinstance(study, NoiseStudy):
+        claim(folder, _identity("noise", study.circuit, study.seed, study.samples))
+        return write_files(folder, _files(study))
+    if not isinstance(study, ToleranceStudy | GridStudy):
+        raise InputError(
+            f"Only a circuit, a result, a study or a design can be saved, not a {type(study).__name__}."
+        )
+    kind = study.kind if isinstance(study, GridStudy) else "tolerance"
+    claim(folder, identity_of(kind, study.finished.job))
+    with opened(folder) as stream:
+        complete_trials(stream, study.finished)
+        return [*write_files(folder, _files(study)), folder / TRIALS]
+
+
+def require_free(
+    folder: Path, kind: str, circuit: Circuit, seed: int = 0, samples: int | None = None
+) -> None:
+    """Refuse now what saving a noise or sensitivity study would refuse after its run.
+
+    It marks nothing, or a run that then fails would lock its corrected self out.
+    """
+    is_used = any(os.path.lexists(folder / name) for name in (IDENTITY, TRIALS, "result.json"))
+    if is_used and isinstance(circuit, RealCircuit):
+        claim(folder, _identity(kind, circuit, seed, samples))
+
+
+def _identity(kind: str, circuit: RealCircuit, seed: int = 0, samples: int | None = None) -> dict[str, Any]:
+    return {
+        "study": kind,
+        "name": circuit.problem.name,
+        **({"seed": seed, "samples": samples or "automatic"} if kind == "noise" else {}),
+        "fingerprint": Options().job([Lot(circuit)], 1).fingerprint(),
+    }
+
+
+@np.errstate(all="ignore")  # a failed board's answer may be anything
+def _files(study: Study) -> Mapping[str, str | bytes]:
+    record = study.to_dict()
+    if isinstance(study, ToleranceStudy):
+        page, tables = tolerance_page(study, record), {}
+        plot = plot_yield(study.finished.trials, record["yield"]["accuracy"])
+    elif isinstance(study, SensitivityStudy):
+        page, plot = sensitivity_page(study, record), plot_budget(record, font_has)
+        tables = {"budget.csv": csv_files.budget_csv(study)}
+    elif isinstance(study, NoiseStudy):
+        page, plot = noise_page(study, record), plot_noise(study, font_has)
+        tables = {
+            "noise.csv": csv_files.noise_csv(study),
+            "spectrum.csv": csv_files.spectrum_csv(study),
+            "circuit.cir": study.netlist,
+        }
+    else:
+        page, plot = grid_page(study, record), main_plot(record, font_has)
+        tables = {"cases.csv": csv_files.cases_csv(record)}
+    return {
+        "result.json": json_text(record),
+        "report.html": page,
+        f"{record['study']}.png": png_bytes(plot),
+        **tables,
+    }

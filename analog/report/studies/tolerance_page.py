@@ -1,0 +1,113 @@
+"""report.html for a tolerance study."""
+
+import numpy as np
+
+from analog.hardware.design import Choices
+from analog.hardware.profile import BUNDLED, read_profile
+from analog.report.page import KeyFigure, Picture, Table, picture, render, table
+from analog.report.studies import pieces
+from analog.report.studies.panels import widest
+from analog.report.studies.pieces import Record
+from analog.report.studies.tolerance_plots import plot_paths, plot_variables, plot_yield
+from analog.report.text import number, percent, shorten
+from analog.studies.tolerance import ToleranceStudy
+
+_MOST_HISTOGRAMS, _MOST_PATHS = 9, 3
+_MEANINGS = {
+    "met": "settled within the accuracy",
+    "inaccurate": "settled further away",
+    "saturated": "a block ended at its rail",
+    "another_minimum": "settled on another feasible point",
+    "not_settled": "still moving at the end",
+    "simulator_failure": "gave no answer",
+}
+
+
+def tolerance_page(study: ToleranceStudy, record: Record) -> str:
+    """`record` is `study.to_dict()`."""
+    spreads = np.array(list(record["std"].values()), dtype=float) / study.circuit.flow.ranges
+    return render(
+        "tolerance.html",
+        title=record["name"],
+        record=record,
+        problem=study.circuit.problem,
+        met=f"{record['outcomes']['met']:,} of {pieces.counted(record['trials'], 'board')}",
+        figures=_key_figures(record),
+        errors=picture(
+            plot_yield(study.finished.trials, record["yield"]["accuracy"]),
+            "The error is the largest difference from the optimum, relative to each variable's range. The "
+            "dashed "
+            "line is the accuracy asked for. A board that saturated, did not settle or gave no answer counts "
+            "against the yield at every accuracy.",
+        ),
+        outcomes=_outcomes(record),
+        variables=_variables(record),
+        histograms=picture(
+            plot_variables(study, widest(spreads, _MOST_HISTOGRAMS)),
+            "Boards by their answer, in the problem's own units. The orange line is the optimum."
+            + pieces.choice(_MOST_HISTOGRAMS, len(spreads), "vary most"),
+        ),
+        paths=_paths(study, widest(spreads, _MOST_PATHS)),
+        command=_replay_command(study, record),
+        replays=pieces.replays(record),
+    )
+
+
+def _key_figures(record: Record) -> list[KeyFigure]:
+    share, error = record["yield"], record["error"]
+    worst = "no answer" if error["max"] is None else number(error["max"], 2)
+    return [
+        KeyFigure("Yield", percent(share["estimate"]), pieces.interval(share)),
+        KeyFigure("Median error", number(error["median"], 2), "of a range"),
+        KeyFigure("95th percentile", number(error["p95"], 2), "of a range"),
+        KeyFigure("Worst error", worst, f"board {record['worst_board']}"),
+        KeyFigure("Boards", f"{record['trials']:,}", f"seed {record['seed']}, {record['engine']} engine"),
+    ]
+
+
+def _outcomes(record: Record) -> Table:
+    rows = [
+        [outcome.replace("_", " "), _MEANINGS[outcome], f"{count:,}", percent(count / record["trials"])]
+        for outcome, count in record["outcomes"].items()
+    ]
+    return table(["Outcome", "Meaning", "Boards", "Share"], rows, text_columns=2)
+
+
+def _variables(record: Record) -> Table:
+    rows = [
+        [
+            shorten(name),
+            number(record["reference"]["x"][name], 6),
+            number(record["mean"][name], 6),
+            number(record["std"][name]),
+            number(size),
+            pieces.relative(record["std"][name], size),
+        ]
+        for name, size in record["ranges"].items()
+    ]
+    return table(["Variable", "Optimum", "Mean", "σ", "Range", "σ over range"], rows)
+
+
+def _paths(study: ToleranceStudy, shown: list[int]) -> Picture:
+    times, paths = study.paths()
+    return picture(
+        plot_paths(study, times, paths, shown),
+        f"The first {pieces.counted(paths.shape[2], 'board')} in the fast engine, from the end of reset."
+        + " This is before refinement." * bool(study.circuit.rounds)
+        + pieces.choice(len(shown), paths.shape[1], "vary most"),
+    )
+
+
+def _replay_command(study: ToleranceStudy, record: Record) -> str:
+    """It holds no text from a user, so it is safe to paste."""
+    circuit = study.circuit
+    design = circuit.synthesis.candidate.design
+    name = design.profile.name
+    is_bundled = name in BUNDLED and design.profile == read_profile(name) and design.choices == Choices()
+    words = [
+        f"analog simulate PROBLEM --hardware {name if is_bundled else 'FILE'}",
+        *["--trim"] * bool(circuit.synthesis.procedure and not design.choices.trims),
+        *[f"--refine {circuit.rounds}"] * (circuit.rounds != design.choices.refine),
+        f"--seed {record['seed']} --board {record['worst_board']} --accuracy {record['yield']['accuracy']!r}",
+    ]
+    return " ".join(words)
