@@ -10,27 +10,32 @@ from analog.run.compiler import compile_real, from_candidate
 from analog.run.real_circuit import RealCircuit
 from sims import folder
 
-BOARDS, ROUNDS = 200, 8
-COLUMNS = {"nominal": 1e-2, "standard": 1e-2, "precision": 1e-2, "trimmed": 1e-2, "refined": 1e-4}
+BOARDS, ROUNDS = {"fast": 200, "ngspice": 3}, 8
+COLUMNS = {
+    "nominal": 1e-2,
+    "standard": 1e-2,
+    "precision": 1e-2,
+    "trimmed": 1e-2,
+    "refined": 1e-4,
+    "ngspice": 1e-4,
+}
 
 
 @dataclass(frozen=True)
 class Score:
     status: str  # of the nominal standard board in ngspice
     errors: dict[str, float]
-    agrees: bool  # ngspice's replays of the refined boards
     cost: float
 
 
-def median_error(case: folder.Case, circuit: RealCircuit, replays: int = 0) -> tuple[float, bool]:
+def median_error(case: folder.Case, circuit: RealCircuit, engine: str = "fast") -> float:
     if not case.is_solved(circuit.flow.run.end):
-        return np.inf, True
+        return np.inf
     try:
-        study = analog.study_tolerance(circuit, trials=BOARDS, jobs=1, replays=replays, accuracy=1e-3)
+        study = analog.study_tolerance(circuit, trials=BOARDS[engine], engine=engine, jobs=1, replays=0)
     except analog.UnsolvedError:
-        return np.inf, True
-    errors = case.board_error(np.array(list(study.x.values())).T, circuit.flow.run.end)
-    return float(np.median(errors)), all(replay.agrees for replay in study.finished.replays)
+        return np.inf
+    return float(np.median(case.board_error(np.array(list(study.x.values())).T, circuit.flow.run.end)))
 
 
 def score(case: folder.Case) -> Score:
@@ -48,9 +53,10 @@ def score(case: folder.Case) -> Score:
             "trimmed": from_candidate(standard.synthesis.candidate, None, True, 0),
             "refined": from_candidate(standard.synthesis.candidate, None, False, ROUNDS),
         }
-    errors |= {name: median_error(case, circuit)[0] for name, circuit in circuits.items()}
-    agrees = errors["refined"] > COLUMNS["refined"] or median_error(case, circuits["refined"], replays=2)[1]
-    return Score(result.status, errors, agrees, standard.assembly.cost)
+    errors |= {name: median_error(case, circuit) for name, circuit in circuits.items()}
+    is_worth_checking = errors["refined"] <= 10 * COLUMNS["refined"]
+    errors["ngspice"] = median_error(case, circuits["refined"], "ngspice") if is_worth_checking else np.inf
+    return Score(result.status, errors, standard.assembly.cost)
 
 
 def main() -> None:
@@ -62,7 +68,8 @@ def main() -> None:
             scores[case.name] = found
             errors = "".join(f"{found.errors[name]:10.1e}" for name in COLUMNS)
             print(f"{case.name:<18}{errors}{found.cost:10.0f}  {found.status}", flush=True)
-    print(f"\nNominal boards ran in ngspice. The others are medians of {BOARDS} boards in the fast engine.")
+    print(f"\nThe nominal board ran in ngspice, and the next four are medians of {BOARDS['fast']} fast ones.")
+    print(f"The last is the median of {BOARDS['ngspice']} refined boards in ngspice.")
     for name, limit in COLUMNS.items():
         errors = np.array([each.errors[name] for each in scores.values()])
         print(
@@ -71,7 +78,6 @@ def main() -> None:
         )
     lists = {
         "Worse with refinement": [n for n, s in scores.items() if s.errors["refined"] > s.errors["standard"]],
-        "ngspice differs on a refined board": [n for n, s in scores.items() if not s.agrees],
         "No diagnosis": [n for n, s in scores.items() if s.status == "simulator_failure"],
     }
     for label, names in lists.items():

@@ -29,7 +29,7 @@ class Knob(NamedTuple):
 class Adjustments:
     # An offset's reach is the weight with which its wiper is read. A gain's is a part of the gain.
     reaches: Mapping[Knob, float] = field(default_factory=dict)
-    biases: Mapping[str, float] = field(default_factory=dict)  # by integrator, the weight of its DAC
+    biases: Mapping[str, float] = field(default_factory=dict)  # by net, the weight of its DAC
 
 
 def potentiometer(draft: Draft, low: str, high: str, load_ohms: float) -> Cell:
@@ -47,9 +47,9 @@ def with_rheostat(draft: Draft, source: str, junction: str, ohms: float, reach: 
     return series_branch(fixed, pot_ohms / 2 * (1 + pot.setting), pot_ohms / 2)
 
 
-def converters(draft: Draft, integrator: str) -> Cell:
+def converters(draft: Draft, net: str) -> Cell:
     dac = draft.add("dac", "dac", draft.net, GROUND)
-    draft.add("adc", "adc", integrator, GROUND)
+    draft.add("adc", "adc", net, GROUND)
     return draft.finish("converter", dac_output(dac, dac.setting), 0.0, None)
 
 

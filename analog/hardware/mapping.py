@@ -119,11 +119,7 @@ class _Mapper:
     def finish(self) -> list[Cell]:
         integrators = []
         for block in self.plan.graph.integrators:
-            feeds = self.feeds(block) + self.trim(block.name)
-            if weight := self.biases.get(block.name):
-                draft = self.draft(block.name, "_bias", "the bias of {}")
-                self.cells.append(adjusters.converters(draft, block.name))
-                feeds.append(Feed(weight, draft.net))
+            feeds = self.feeds(block) + self.trim(block.name) + self.bias(block.name)
             integrators.append(
                 self.trimmed(summing.integrator(self.draft(block.name), feeds, start_net(block.name)))
             )
@@ -138,6 +134,13 @@ class _Mapper:
         """The feed from an offset trimmer, if the cell of this net has one."""
         reach = self.reaches.get(Knob("offset", net))
         return [Feed(reach, f"{net}_trim")] if reach else []
+
+    def bias(self, net: str) -> list[Feed]:
+        """The feed from a DAC, if this net is refined."""
+        if net not in self.biases:
+            return []
+        self.cells.append(adjusters.converters(self.draft(net, "_bias", "the bias of {}"), net))
+        return [Feed(self.biases[net], f"{net}_bias")]
 
     def trimmed(self, cell: Cell) -> Cell:
         """Adds the cell's offset trimmer, if it has one, now that the load on its wiper is known."""
@@ -202,7 +205,7 @@ class _Mapper:
         feeds = [Feed(feed.weight / each ** (count - 1), feed.net) for feed in feeds]
         for left in reversed(range(count)):
             draft = self.draft(block.name, f"_pre{left}" * (left > 0))
-            feeds = [*feeds, *self.trim(draft.net)]
+            feeds = [*feeds, *self.trim(draft.net), *self.bias(draft.net)]
             if block.kind == "rectifier":
                 self.cells.append(summing.rectifier(draft, feeds, _sign(block.gain) * (-1) ** left))
             else:

@@ -2,6 +2,8 @@
 
 A board rests where its own loop plus the bias is zero. Adding the exact loop's value there to the bias leaves
 only the change in the board's error, which is small. The board still does all the solving.
+
+A bounded variable's output comes from a summer after its integrator, so it is read and corrected too.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from analog.errors import InputError
 from analog.hardware.boards import deviation_of
 from analog.hardware.figures import Dac
+from analog.hardware.profile import UNIT
 from analog.hardware.schematic import Point, Schematic
 from analog.problem.program import Array, Program
 
@@ -23,21 +26,27 @@ _MEMORY = 4  # earlier rounds from which a step is extrapolated
 
 @dataclass(frozen=True, eq=False)
 class ExactLoop:
-    """The loop's formulas, from volts to volts a second."""
+    """The loop's formulas. At rest it gives zeros: each state's rate, and what each output lacks."""
 
-    program: Program
-    units: Array  # of the states and then the inputs
+    program: Program  # from the states and the inputs to the rates and the outputs, in the user's units
+    units: Array  # of the readings
+    input_units: Array
+    states: int
     time_scale: float
 
-    def __call__(self, states: Array, inputs: Array) -> Array:
-        units = self.units[:, None]
-        return self.time_scale * self.program(np.vstack([states, inputs]) * units) / units[: len(states)]
+    def __call__(self, readings: Array, inputs: Array) -> Array:
+        n, units = self.states, self.units[:, None]
+        exact = (
+            self.program(np.vstack([readings[:n] * units[:n], inputs * self.input_units[:, None]])) / units
+        )
+        return np.vstack([self.time_scale * exact[:n], exact[n:] - readings[n:]])
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
     loop: ExactLoop
-    weights: Array  # a volt at its DAC lowers an integrator's rate by this
+    nets: Sequence[str]
+    weights: Array  # a volt at its DAC lowers an integrator's rate, or an output, by this
     dac: Dac
     floor: float  # the size of a residual that the converters alone explain
     rounds: int
@@ -49,27 +58,34 @@ class Correction:
 
 def plan_correction(schematic: Schematic, loop: ExactLoop, rests: Sequence[Point], rounds: int) -> Correction:
     """Each DAC spans what boards are likely to need and no more, since its steps limit the result."""
-    adc, dac, n = schematic.profile.adc, schematic.profile.dac, len(schematic.integrators)
+    adc, dac, nets = schematic.profile.adc, schematic.profile.dac, schematic.read_nets
+    rows, n = [schematic.network.rows[net] for net in nets], loop.states
     sigmas = np.array([deviation_of(each.error.spread) for each in schematic.deviations])
-    draws = np.random.default_rng(0).normal(size=(len(sigmas), 64)) * sigmas[:, None]
-    reach, jitter = np.zeros(n), np.zeros(n)
+    random = np.random.default_rng(0)
+    draws = random.normal(size=(len(sigmas), 64)) * sigmas[:, None]
+    steps = adc.step * np.hstack([np.zeros((len(nets), 1)), random.choice([-1, 1], (len(nets), 8))])
+    reach, jitter = np.zeros(len(nets)), np.zeros(len(nets))
     for rest in rests:
         linear = schematic.linearise(rest)
         errors = linear.by_given[:, schematic.error_rows] @ draws
-        spread = (errors[:n] + linear.by_nets[:n, n:] @ linear.open_loop(errors[n:])).std(axis=1)
-        columns = rest.states[:, None] + adc.step * np.hstack(
-            [np.zeros((n, 1)), np.sign(np.resize(draws, (n, 8)))]
+        errors[n:] = linear.open_loop(errors[n:])
+        errors[:n] += linear.by_nets[:n, n:] @ errors[n:]
+        spread = errors[rows].std(axis=1)
+        exact = loop(
+            linear.values[rows, None] + steps, np.repeat(rest.inputs[:, None], steps.shape[1], axis=1)
         )
-        exact = np.nan_to_num(
-            loop(columns, np.repeat(rest.inputs[:, None], 9, axis=1)), posinf=0.0, neginf=0.0
+        exact = np.nan_to_num(exact, posinf=0.0, neginf=0.0)
+        nominal = np.pad(
+            schematic.network.evaluate(rest.states, schematic.given_at(rest))[1], (0, len(nets) - n)
         )
-        nominal = schematic.network.evaluate(rest.states, schematic.given_at(rest))[1]
-        fullest = 10 * abs(linear.by_nets[:n]).max(axis=1).toarray()
+        fullest = UNIT * abs(linear.by_nets[rows]).max(axis=1).toarray()
         needed = np.nan_to_num(_SIGMAS * spread + 2 * abs(nominal - exact[:, 0]))
         reach = np.maximum(reach, np.clip(needed, 1e-4 * fullest + 1e-9, fullest + 1e-9))
         jitter = np.maximum(jitter, abs(exact[:, 1:] - exact[:, :1]).max(axis=1))
     weights = np.array([float(f"{weight:.2g}") for weight in reach / dac.range])
-    return Correction(loop, weights, dac, 2 * float(np.linalg.norm(jitter / weights + dac.step)), rounds)
+    return Correction(
+        loop, nets, weights, dac, 2 * float(np.linalg.norm(jitter / weights + dac.step)), rounds
+    )
 
 
 class Refiner:
@@ -81,11 +97,12 @@ class Refiner:
 
     def __init__(self, correction: Correction, inputs: Array) -> None:
         self._correction, self._inputs = correction, inputs
+        self.nets = tuple(correction.nets)  # each has an ADC, and a DAC on the net NAME_bias
         self._biases: list[Array] = []
         self._residuals: list[Array] = []
 
     def step(self, readings: ArrayLike) -> Array:
-        """Takes the settled volts of each integrator, and returns the volts to set at each DAC.
+        """Takes the settled volts of each of `nets`, and returns the volts to set at each DAC.
 
         The first readings are with every DAC at zero, and each later one with the volts last returned.
         """
@@ -96,7 +113,7 @@ class Refiner:
         count = len(self._correction.weights)
         if volts.shape[:1] != (count,) or (self._biases and volts.size != self._biases[0].size):
             raise InputError(
-                f"Give {count} readings, one for each integrator, and not the shape {volts.shape}."
+                f"Give {count} readings, one for each of `nets`, and not the shape {volts.shape}."
             )
         self._record(volts.reshape(count, -1))
         self._biases.append(self._next())
@@ -115,10 +132,7 @@ class Refiner:
 
     def _record(self, readings: Array) -> None:
         boards, floor = readings.shape[1], self._correction.floor
-        inputs = np.broadcast_to(
-            self._inputs.reshape(len(self._inputs), -1 if len(self._inputs) else 1),
-            (len(self._inputs), boards),
-        )
+        inputs = (self._inputs if self._inputs.ndim == 2 else self._inputs[:, None]) + np.zeros(boards)
         residual = self._correction.residual(readings, inputs)
         size = np.nan_to_num(np.linalg.norm(residual, axis=0), nan=np.inf, posinf=np.inf)
         self._residuals.append(np.where(np.isfinite(size), residual, 0.0))

@@ -107,10 +107,22 @@ class Schematic:
     def error_index(self) -> dict[Expr, int]:
         return {each.symbol: index for index, each in enumerate(self.deviations)}
 
+    @property
+    def read_nets(self) -> list[str]:
+        """What refinement reads and corrects: the states, and then the outputs that bounds set apart from
+        them.
+        """
+        return list(dict.fromkeys([*(cell.net for cell in self.integrators), *self.outputs]))
+
+    @cached_property
+    def converters(self) -> list[tuple[Part, ...]]:
+        """A DAC and an ADC for each of `read_nets`, or none."""
+        by_net = {cell.block: cell.parts for cell in self.cells if cell.kind == "converter"}
+        return [by_net[net] for net in self.read_nets if by_net]
+
     @cached_property
     def adjustable(self) -> list[Part]:
-        """The trimmers, and then a DAC for each integrator if there are any."""
-        return [part for kind in ("trimmer", "dac") for part in self.parts if part.kind == kind]
+        return [part for part in self.parts if part.kind == "trimmer"] + [dac for dac, _ in self.converters]
 
     @property
     def setting_rows(self) -> slice:
@@ -118,7 +130,7 @@ class Schematic:
 
     @property
     def dac_rows(self) -> slice:
-        return slice(self.setting_rows.stop - len(self.integrators), self.setting_rows.stop)
+        return slice(self.setting_rows.stop - len(self.converters), self.setting_rows.stop)
 
     @property
     def nominal(self) -> Board:
@@ -137,10 +149,12 @@ class Schematic:
 
     @cached_property
     def _adc_inputs(self) -> Program:
-        return self.network.program([adc_input(part) for part in self.parts if part.kind == "adc"])
+        inputs = [*map(volts, self.read_nets), *self.network.given]
+        return Program([adc_input(adc) for _, adc in self.converters], inputs)
 
-    def read_adcs(self, states: Array, given: Array, rounded: bool = True) -> Array:
-        adc, seen = self.profile.adc, self._adc_inputs(np.concatenate([states, given]))
+    def read_adcs(self, states: Array, outputs: Array, given: Array, rounded: bool = True) -> Array:
+        apart = [self.outputs.index(net) for net in self.read_nets[len(states) :]]
+        adc, seen = self.profile.adc, self._adc_inputs(np.concatenate([states, outputs[apart], given]))
         return np.clip(np.round(seen / adc.step) * adc.step, -adc.range, adc.range) if rounded else seen
 
     @cached_property

@@ -72,18 +72,20 @@ class Synthesis:
         correction = (
             plan_correction(self.schematic, self._exact_loop(), self.rests, rounds) if rounds else None
         )
-        names = [block.name for block in self.graph.integrators]
-        biases = dict(zip(names, correction.weights.tolist(), strict=True)) if correction else {}
+        biases = dict(zip(correction.nets, correction.weights.tolist(), strict=True)) if correction else {}
         schematic = _schematic(self.candidate, self.plan, Adjustments(reaches, biases))
         procedure = Procedure(schematic, self.test_points, list(reaches), error) if reaches else None
         return replace(self, schematic=schematic, procedure=procedure, correction=correction)
 
     def _exact_loop(self) -> ExactLoop:
         equations = lower(self.candidate.flow.loop)
-        units = np.array([block.unit for block in self.graph.integrators + self.graph.inputs])
-        return ExactLoop(
-            Program(equations.rates, [*equations.states, *equations.inputs]), units, self.time_scale
+        graph, nets, n = self.graph, self.schematic.read_nets, len(equations.states)
+        outputs = dict(zip(graph.outputs, equations.outputs, strict=True))
+        program = Program(
+            [*equations.rates, *(outputs[net] for net in nets[n:])], [*equations.states, *equations.inputs]
         )
+        units = np.array([graph.blocks[net].unit for net in nets])
+        return ExactLoop(program, units, np.array([block.unit for block in graph.inputs]), n, self.time_scale)
 
 
 def synthesise(candidate: Candidate, time_scale: float | None = None) -> Synthesis:

@@ -146,7 +146,7 @@ class TrimModel:
         """Each knob's reach, in the order of setting, and the error that is predicted with them."""
         if unknown := [knob for knob in knobs if knob not in self.knobs]:
             raise InputError(
-                f'The design trims "{unknown[0]}", which this circuit does not have. Run `analog design` again.'
+                f'The design trims "{unknown[0]}", which this circuit lacks. Run `analog design` again.'
             )
         chosen = sorted({self.knobs.index(knob) for knob in knobs})
         if not chosen:

@@ -18,7 +18,7 @@ class Rounds(NamedTuple):
 
     answer: Endings  # of each board's best round
     best: NDArray[np.intp]
-    biases: list[Array]
+    biases: list[Array]  # from round 1 on
     outputs: list[Array]
 
 
@@ -39,17 +39,14 @@ def solve(circuit: RealCircuit, engine: Engine, given: Array) -> Rounds:
     """Let boards settle, and then refine them if the circuit has converters."""
     latest = answer = engine.settle(given)
     correction, schematic = circuit.synthesis.correction, circuit.schematic
-    best, biases, outputs = (
-        np.zeros(given.shape[1], dtype=np.intp),
-        [np.zeros_like(latest.states)],
-        [latest.outputs],
-    )
+    best, outputs = np.zeros(given.shape[1], dtype=np.intp), [latest.outputs]
+    biases: list[Array] = []
     if correction is None:
         return Rounds(answer, best, biases, outputs)
     given = circuit.after_waveforms(given)
     digital = Refiner(correction, given[: len(schematic.inputs)])
     for count in range(correction.rounds + 1):
-        bias = digital.step(schematic.read_adcs(latest.states, given))
+        bias = digital.step(schematic.read_adcs(latest.states, latest.outputs, given))
         best = np.atleast_1d(digital.best_round)
         answer = answer.replaced(best == count, latest.only(best == count))
         moving = ~np.atleast_1d(digital.finished) & np.isfinite(latest.states).all(axis=0)

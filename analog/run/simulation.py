@@ -64,7 +64,7 @@ def _refined(circuit: RealCircuit, time_limit: float) -> tuple[RealCircuit, list
     rounds = solve(circuit, SpiceEngine(circuit, time_limit), given)
     x = np.hstack(rounds.outputs).T * circuit.units
     errors = (abs(x - driven_reference(circuit).end) / circuit.flow.ranges).max(axis=1)
-    return circuit.replaying([bias[:, 0] for bias in rounds.biases[1 : rounds.best[0] + 1]]), errors.tolist()
+    return circuit.replaying([bias[:, 0] for bias in rounds.biases[: rounds.best[0]]]), errors.tolist()
 
 
 def assess(circuit: Circuit, run: Run, accuracy: float) -> Result:

@@ -64,7 +64,7 @@ class Job:
         units = lot.circuit.units[:, None]
         x = endings.outputs * units
         errors = lot.errors(x)
-        drift = (endings.motion * abs(units) / lot.circuit.flow.ranges[:, None]).max(axis=0)
+        drift = (endings.motion * abs(units) / lot.ranges[:, None]).max(axis=0)
         still = endings.calm & (drift <= STILL * self.accuracy)
         far = still & ~endings.railed & (errors > max(_ELSEWHERE, self.accuracy)) & np.isfinite(errors)
         causes = {
@@ -116,10 +116,6 @@ def _feasible(circuit: RealCircuit, x: Array, given: Array) -> Flags:
     functions, units = circuit.flow.functions, [block.unit for block in circuit.graph.inputs]
     inputs = given[: len(units)] * units
     residuals = functions.values(x, inputs)[1]
-    allowed = (
-        _NEARLY_FEASIBLE
-        * functions.spread(functions.at(circuit.flow.run.end, inputs), circuit.flow.ranges)[1]
-    )
-    return (np.where(functions.is_equality[:, None], abs(residuals), residuals) <= allowed[:, None]).all(
-        axis=0
-    )
+    spreads = functions.spread(functions.at(circuit.flow.run.end, inputs), circuit.flow.ranges)[1]
+    breaches = np.where(functions.is_equality[:, None], abs(residuals), residuals)
+    return np.asarray((breaches <= _NEARLY_FEASIBLE * spreads[:, None]).all(axis=0))

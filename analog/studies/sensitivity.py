@@ -84,6 +84,8 @@ class SensitivityStudy:
             f"The worst-case board is off by {found:.2g} in ngspice, but by {expected:.2g} in the linearised "
             "circuit. Errors this large are not linear: trust `analog study tolerance` more."
         ] * (not abs(found - expected) <= _NONLINEAR * expected)
+        if not np.isfinite(found):
+            warnings = ["ngspice gave no answer for the worst-case board, so that case is not confirmed."]
         return plain(
             heading("sensitivity", circuit)
             | {
@@ -151,12 +153,14 @@ def study_sensitivity(
 
 def _after_refinement(circuit: RealCircuit, rest: Rest) -> Array:
     """Refinement that has converged leaves only what the ADCs misread."""
-    n, states = len(rest.states), rest.states[:, None]
-    misread = _by_errors(
-        circuit, rest, lambda given: circuit.schematic.read_adcs(states + 0 * given[:1], given, rounded=False)
-    )
-    followed = rest.linear.open_loop(rest.linear.by_nets[n:, :n].toarray())
-    return -(rest.outputs[:, :n] + rest.outputs[:, n:] @ followed) @ misread
+    schematic, outputs = circuit.schematic, rest.x / circuit.units
+
+    def misread(given: Array) -> Array:
+        states, volts = (np.repeat(each[:, None], given.shape[1], axis=1) for each in (rest.states, outputs))
+        return schematic.read_adcs(states, volts, given, rounded=False)
+
+    rows = [schematic.read_nets.index(net) for net in schematic.outputs]
+    return -circuit.units[:, None] * _by_errors(circuit, rest, misread)[rows]
 
 
 def _by_errors(circuit: RealCircuit, rest: Rest, function: Callable[[Array], Array]) -> Array:
