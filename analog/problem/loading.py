@@ -11,6 +11,7 @@ from analog.errors import InputError
 from analog.problem.formula import is_sympy
 from analog.problem.messages import located, quote, suggest
 from analog.problem.model import Problem
+from analog.problem.readers import is_model_file, load_model, load_model_file
 from analog.problem.resolve import resolve
 from analog.problem.schema import ProblemTable
 from analog.problem.text import read_toml
@@ -18,16 +19,21 @@ from analog.problem.validation import validate
 
 
 def load(
-    source: str | PathLike[str],
+    source: str | PathLike[str] | Any,
     *,
     start: Mapping[str, float] | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Problem:
     """Read a problem file, or the bundled example of that name if there is no such file.
 
+    `source` may also be an MPS, QPS, LP or .nl file, or a Pyomo model.
     `start` and `parameters` override the file. An input that is set no longer follows its waveform.
     """
+    if not isinstance(source, str | PathLike):
+        return load_model(source, _plain(start or {}), _plain(parameters or {}))
     path = _find(os.fspath(source))
+    if is_model_file(path):
+        return load_model_file(path, _plain(start or {}), _plain(parameters or {}))
     data = read_toml(path)
     with located(os.fspath(source)):
         return resolve(validate(ProblemTable, data), path, _plain(start or {}), _plain(parameters or {}))
@@ -75,7 +81,8 @@ def _find(source: str) -> Path:
 
 
 def _problem_files(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*.toml")) if os.path.isdir(folder) else []
+    paths = sorted(folder.glob("*")) if os.path.isdir(folder) else []
+    return [path for path in paths if path.suffix == ".toml" or is_model_file(path)]
 
 
 def _plain(value: Any) -> Any:

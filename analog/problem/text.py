@@ -49,9 +49,13 @@ _TOML_ADVICE = {
 def read_text(path: str | PathLike[str]) -> str:
     """The file's text, with no byte-order mark and with \\n ending each line."""
     with located(path):
-        text = _decode(_read_bytes(path))
-        if "\0" in text:
-            raise InputError("this is not a text file. Save it as plain text in UTF-8.")
+        return decode_text(_read_bytes(path))
+
+
+def decode_text(data: bytes) -> str:
+    text = _decode(data)
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as plain text in UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

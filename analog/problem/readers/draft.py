@@ -1,0 +1,130 @@
+"""What every reader gives, and the checks that make it a Problem."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from analog.errors import InputError
+from analog.problem.expression import ONE, Expr, describe, symbol, weighted_sum
+from analog.problem.formula import as_number
+from analog.problem.messages import located, printable, quote, suggest
+from analog.problem.model import Constraint, Problem, Variable
+from analog.problem.readers.operators import Value, built, flat_terms
+from analog.problem.readers.starts import choose_starts
+
+_INFINITE = 1e20  # solvers take a bound this large as none, and files rely on that
+_ROUNDING = 1e-12
+_RESERVED = re.compile(r"#[a-z]+\d+")  # the form of the compiler's own symbols
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # as `one_line` gives it
+    lower: float
+    upper: float
+    start: float | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    body: Value
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Draft:
+    name: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    objective: Value  # zero for a feasibility problem
+    maximize: bool
+
+
+def one_line(name: str) -> str:
+    """Names are quoted in netlists, where a new line would be a new command."""
+    return (name if name.isprintable() else printable(name)).strip()
+
+
+def overrides(given: Mapping[str, float], known: Collection[str], verb: str, kind: str) -> dict[str, float]:
+    numbers = {}
+    for name, value in given.items():
+        with located(f"cannot {verb} {quote(name)}"):
+            if name not in known:
+                advice = suggest(name, known) if known else " This model has none."
+                raise InputError(f"there is no such {kind}.{advice}")
+            numbers[name] = as_number(value)
+    return numbers
+
+
+def finish(draft: Draft, starts: Mapping[str, float]) -> Problem:
+    names = Counter(column.name for column in draft.columns)
+    if not names:
+        raise InputError("there is no variable to solve for.")
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise InputError(f"two variables are named {quote(repeated[0])}. Rename one.")
+    if reserved := next(filter(_RESERVED.fullmatch, names), None):
+        raise InputError(f"the name {quote(reserved)} is reserved. Rename the variable.")
+    given = {column.name: column.start for column in draft.columns if column.start is not None}
+    given |= overrides(starts, names, "start", "variable")
+    bounds = [_limits("variable", column) for column in draft.columns]
+    try:
+        objective = built(draft.objective)
+        constraints = tuple(constraint for row in draft.rows for constraint in _constraints(row))
+    except OverflowError:
+        raise InputError("a coefficient is beyond 1e308. Use other units.") from None
+    chosen = choose_starts(
+        [objective, *(constraint.body for constraint in constraints)],
+        [symbol(name) for name in names],
+        bounds,
+        [given.get(name, math.nan) for name in names],
+    )
+    return Problem(
+        name=one_line(draft.name) or "problem",
+        objective=objective,
+        variables=tuple(
+            Variable(name, start, *limits) for name, start, limits in zip(names, chosen, bounds, strict=True)
+        ),
+        constraints=constraints,
+        maximize=draft.maximize,
+        objective_text=describe(objective),
+    )
+
+
+def _limits(kind: str, entry: Column | Row) -> tuple[float, float]:
+    lower, upper = (
+        math.copysign(math.inf, limit) if abs(limit) >= _INFINITE else float(limit)
+        for limit in (entry.lower, entry.upper)
+    )
+    if not lower <= upper or lower == math.inf or upper == -math.inf:
+        raise InputError(
+            f"the {kind} {quote(entry.name)} has the lower bound {lower:g} and the upper bound {upper:g}, "
+            "and no number lies between them. Correct one."
+        )
+    return lower, upper
+
+
+def _constraints(row: Row) -> Iterator[Constraint]:
+    lower, upper = _limits("constraint", row)
+    terms = flat_terms(row.body)
+    body = weighted_sum(terms)
+    if body.is_constant:
+        _check_holds(row, body)
+        return
+    sides = [("=", 1, upper)] if lower == upper else [(">=", -1, lower), ("<=", 1, upper)]
+    for relation, sign, limit in sides:
+        if math.isfinite(limit):
+            excess = sign * weighted_sum([*terms, (-limit, ONE)])
+            text = f"{one_line(row.name)}: {describe(body)} {relation} {limit + 0.0:.12g}"
+            yield Constraint(text, excess, equality=relation == "=")
+
+
+def _check_holds(row: Row, body: Expr) -> None:
+    slack = _ROUNDING * max(1, abs(body.number))
+    if not row.lower - slack <= body.number <= row.upper + slack:
+        raise InputError(
+            f"the constraint {quote(row.name)} depends on no variable and is false. Correct it or remove it."
+        )
