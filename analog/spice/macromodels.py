@@ -38,12 +38,19 @@ def multiplier(name: str, chip: Multiplier) -> SubCircuit:
     for pin in pins:
         model.R(pin, pin, model.gnd, number(chip.input_resistance))
         model.I(pin, pin, model.gnd, "{input_bias}")
-    x, y = (f"(v({a}1, {a}2)*(1 + {a}_nonlinearity/{UNIT:g}*v({a}1, {a}2)) + {a}_offset)" for a in "xy")
+    # ngspice evaluates a whole derivative for each node that a source reads, so each reads few.
+    for a in "xy":
+        model.VCVS(f"d{a}", f"d{a}", model.gnd, f"{a}1", f"{a}2", 1)
+    x, y = (f"(v(d{a})*(1 + {{{a}_nonlinearity/{UNIT:g}}}*v(d{a})) + {a}_offset)" for a in "xy")
     if chip.model:
         for node, value in (("x", f"(1 + scale_error)*{x}"), ("y", y), ("w", "v(z) + output_offset")):
             model.BehavioralSource(node, node, model.gnd, voltage_expression=value)
         return _around_vendor(model, chip, ("x", "0", "y", "0", "w", "out", "vp", "vn"))
-    _output_stage(model, chip, f"(1 + scale_error)/{UNIT:g}*{x}*{y} + v(z, pole) + output_offset")
+    product = f"{{(1 + scale_error)/{UNIT:g}}}*{x}*{y} + output_offset"
+    model.BehavioralSource("product", model.gnd, "error", current_expression=product)
+    model.VCCS("feedback", model.gnd, "error", "z", "pole", 1)
+    model.R("error", "error", model.gnd, 1)
+    _output_stage(model, chip, "v(error)")
     return model
 
 
@@ -52,7 +59,7 @@ def _output_stage(model: SubCircuit, chip: ActiveChip, error: str) -> None:
     most = chip.slew * _FARADS
     knee = chip.slew * time_constant(chip)
     below, above = (number(headroom + _OVERSHOOT) for headroom in chip.headroom)
-    beyond = f"max(v(pole, vp) + {above}, 0) + min(v(pole, vn) - {below}, 0)"
+    beyond = f"uramp(v(pole, vp) + {above}) - uramp(v(vn, pole) + {below})"
     drive = f"{number(most)}*(tanh(({error})/{number(knee)}) - ({beyond})/{_OVERSHOOT})"
     model.BehavioralSource("drive", model.gnd, "pole", current_expression=drive)
     model.C("pole", "pole", model.gnd, number(_FARADS), initial_condition="{start}")

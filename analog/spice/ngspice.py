@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import select
 import shutil
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from analog.errors import MissingToolError
 from analog.spice.raw import Waveforms, parse_raw
 
 TIME_LIMIT = 300.0  # seconds
+_LONGEST_NAP = 0.05
 # ngspice prints these and then carries on with other values, or exits with 0.
 _TROUBLE = re.compile(
     r"timestep too small|singular matrix|non-existent node|unknown subckt|"
@@ -126,8 +128,23 @@ def _wait(process: subprocess.Popen, time_limit: float, is_too_long: Callable[[]
             return "ngspice was cancelled"
         if is_too_long():
             return "ngspice was stopped after far more steps than a circuit takes to settle"
-        time.sleep(min(0.001 + elapsed / 100, 0.05))
+        _doze(process, elapsed)
     return None
+
+
+def _doze(process: subprocess.Popen, elapsed: float) -> None:
+    """Linux can wake us as the process ends. Elsewhere, naps must be short beside the run."""
+    try:
+        handle = os.pidfd_open(process.pid)
+    except (AttributeError, OSError):
+        time.sleep(min(0.001 + elapsed / 100, _LONGEST_NAP))
+        return
+    try:
+        ended = select.poll()
+        ended.register(handle, select.POLLIN)
+        ended.poll(1000 * _LONGEST_NAP)
+    finally:
+        os.close(handle)
 
 
 def _end(process: subprocess.Popen) -> None:

@@ -5,11 +5,11 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
-from analog.errors import InputError, MissingToolError
+from analog.errors import AnalogError, InputError, MissingToolError
 from analog.spice.ngspice import cancelled_by
 from analog.studies.job import Job, Piece
 from analog.studies.lots import Trials
@@ -41,29 +41,37 @@ def run_locally(job: Job, pieces: Sequence[Piece], jobs: int | None) -> Iterator
 
 def run_on_dask(job: Job, pieces: Sequence[Piece], address: str) -> Iterator[Trials]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise MissingToolError("--scheduler needs Dask. Run `pip install 'analog-flow[dask]'`.") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"--scheduler: {address} has no workers. Start one with `dask worker {address}`."
-            ) from None
-        # As a task's result, unlike scattered data, the job is made again when its worker dies.
-        packed = client.submit(bytes, job.packed(), pure=False)
+    try:
+        with client:
+            yield from _on_cluster(client, job, pieces, address)
+    except (OSError, CancelledError, KilledWorker) as error:
+        raise AnalogError(
+            f"The Dask cluster at {address} failed ({type(error).__name__}). Run the study again, with or "
+            "without --scheduler, to resume."
+        ) from None
 
-        def submit(piece: Piece) -> Any:
-            return client.submit(
-                _run_packed, packed, piece[0], piece[1].start, piece[1].stop, retries=_RETRIES
-            )
 
-        yield from _in_order(submit, pieces, _AHEAD * max(sum(client.nthreads().values()), 8))
+def _on_cluster(client: Any, job: Job, pieces: Sequence[Piece], address: str) -> Iterator[Trials]:
+    try:
+        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"--scheduler: {address} has no workers. Start one with `dask worker {address}`."
+        ) from None
+    # As a task's result, unlike scattered data, the job is made again when its worker dies.
+    packed = client.submit(bytes, job.packed(), pure=False)
+
+    def submit(piece: Piece) -> Any:
+        return client.submit(_run_packed, packed, piece[0], piece[1].start, piece[1].stop, retries=_RETRIES)
+
+    yield from _in_order(submit, pieces, _AHEAD * max(sum(client.nthreads().values()), 8))
 
 
 def _in_order(submit: Callable[[Piece], Any], pieces: Sequence[Piece], ahead: int) -> Iterator[Trials]:

@@ -4,7 +4,7 @@ import csv
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -59,7 +59,7 @@ class TrialsFile:
         header = self.file.readline()
         if self.header.startswith(header) and header != self.header:
             self.file.truncate(0)
-            self.file.write(self.header)
+            self._write(self.header)
             return []
         pieces, end = [], len(header)
         try:
@@ -97,24 +97,44 @@ class TrialsFile:
             f"{lead}{board},{OUTCOMES[code]},{','.join(map(repr, row)) if row[-1] < np.inf else failed}\n"
             for board, (code, row) in enumerate(table, first)
         )
-        self.file.write(text.encode())
-        self.file.flush()
+        self._write(text.encode())
         self.rows += len(trials.outcomes)
+
+    def _write(self, content: bytes) -> None:
+        with _writing(Path(self.file.name).parent):
+            self.file.write(content)
+            self.file.flush()
 
 
 @contextmanager
 def opened(folder: Path) -> Iterator[IO[bytes]]:
     """trials.csv, locked against a second run of the same study."""
+    with _writing(folder):
+        file = (folder / TRIALS).open("a+b")
     try:
-        with (folder / TRIALS).open("a+b") as file:
-            with suppress(ImportError):
-                import fcntl
+        _lock(file, folder)
+        yield file
+    finally:
+        with _writing(folder):  # closing tries again what a full disk refused
+            file.close()
 
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            yield file
+
+def _lock(file: IO[bytes], folder: Path) -> None:
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise InputError(
             f"A study is already running in {folder}. Wait for it, or use another --out."
         ) from None
+    except (ImportError, OSError):
+        pass  # Windows and some network file systems have no such lock
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Run it again to resume.") from None

@@ -13,8 +13,10 @@ import numpy as np
 from analog.studies.tape import Op
 
 LANES = 64
-# ROS2 (Verwer and others, 1999) is L-stable, and keeps its order with an outdated Jacobian.
-_GAMMA = 1 + 1 / math.sqrt(2)
+# ROS2 (Verwer and others, 1999) is L-stable, and keeps its order with an outdated Jacobian. With the
+# other root for γ, a long step turns a growing motion round, and sends a board down the wrong side of a
+# ridge.
+_GAMMA = 1 - 1 / math.sqrt(2)
 _JACOBIAN_EVERY = 4
 _FIRST_TOLERANCE, _TIGHTENING = 0.02, 2e-3  # volts; it tightens over the run, as the motion dies away
 _DRIVEN_TOLERANCE = 0.1  # while inputs move, where only the basin carries over to the end
@@ -185,8 +187,11 @@ def integrate(
                 for i in range(len(outputs)):
                     seen[stop[j], i, j] = r[outputs[i], j]
                 stop[j] += 1
-            h[j] = min(wanted[j], stops[stop[j]] - t[j]) if stop[j] < len(stops) else 0.0
-            later[j] = t[j] + h[j] if h[j] == wanted[j] or h[j] == 0 else stops[stop[j]]
+            goal = stops[stop[j]] if stop[j] < len(stops) else t[j]
+            if t[j] < knots[-1]:  # a step across a waveform's corner could miss a whole pulse
+                goal = min(goal, knots[np.searchsorted(knots, t[j], side="right")])
+            h[j] = min(wanted[j], goal - t[j])
+            later[j] = min(t[j] + h[j], goal) if h[j] < goal - t[j] else goal
         if stop.min() == len(stops):
             break
         if step % _JACOBIAN_EVERY == 0:

@@ -1,0 +1,56 @@
+"""Circuits that the tests of studies share, each compiled once."""
+
+from functools import cache
+
+import numpy as np
+
+import analog
+from tests.cases import example_1
+
+
+def profile(folder, text):
+    """A file of standard parts, but for the tables in `text`."""
+    path = folder / "parts.toml"
+    path.write_text(f'extends = "standard"\n{text}\n', encoding="utf-8")
+    return path
+
+
+@cache
+def example():
+    return analog.compile(example_1(), hardware="standard")
+
+
+def following(**keys):
+    """x = p."""
+    return analog.define(
+        minimize="(x - p)^2",
+        variables={"x": 0},
+        parameters={"p": {"value": 1, "lower": 0, "upper": 2} | keys},
+    )
+
+
+@cache
+def integrator():
+    """One amplifier, with a resistor from the input, and a resistor and a capacitor from its output."""
+    return analog.compile(following(), hardware="standard")
+
+
+def branches(circuit):
+    """The ohms of the integrator's resistors in series: from the input, and from its output."""
+    resistors = [part for part in circuit.schematic.parts if part.kind == "resistor"]
+
+    def to_junction(net):
+        part = next(part for part in resistors if part.nets[0] == net and "reset" not in part.nets[1])
+        return [part.value, *([] if part.nets[1].endswith("sum") else to_junction(part.nets[1]))]
+
+    return [np.array(to_junction(nets[0])) for nets in (circuit.schematic.inputs, circuit.schematic.outputs)]
+
+
+def time_constant(circuit):
+    farads = next(part.value for part in circuit.schematic.parts if part.kind == "capacitor")
+    return branches(circuit)[1].sum() * farads
+
+
+def two_wells(start):
+    """The minima are at ±1, and the ridge between them is at 0."""
+    return analog.define(minimize="(x^2 - 1)^2", variables={"x": start})
