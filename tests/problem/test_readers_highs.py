@@ -113,8 +113,9 @@ def test_every_spelling_gives_the_same_problem(save, name, content):
     assert [constraint.text.split(":")[0] for constraint in problem.constraints] == ["wood", "demand", "mix"]
 
 
-def test_fixed_names_may_have_spaces(save):
-    problem = analog.load(save(FIXED, "p.mps"), start={"table 2": 3})
+@pytest.mark.parametrize("space", [" ", "\xa0"])
+def test_fixed_names_may_have_spaces(save, space):
+    problem = analog.load(save(FIXED.replace(" ", space), "p.mps"), start={"table 2": 3})
     assert_is_the_plan(problem, "chair 1", "table 2")
     assert problem.constraints[0].text.startswith("oak wood: ")
     assert starts(problem)["table 2"] == 3

@@ -50,7 +50,7 @@ def check_mps(text: str) -> CheckedFile:
 
 
 def _fixed_fields(line: str) -> list[str]:
-    if not (fields := _FIXED_LINE.fullmatch(line.ljust(61))):
+    if not (fields := _FIXED_LINE.fullmatch(line.replace("\xa0", " ").ljust(61))):
         return line.split()
     return [field.strip() for field in fields.groups() if not field.isspace()]
 
