@@ -46,16 +46,13 @@ def load_problem(source: str, starts: list[str] | None, settings: list[str] | No
     return load(source, start=_assignments("--start", starts), parameters=_assignments("--set", settings))
 
 
-def _assignments(option: str, words: list[str] | None) -> dict[str, float]:
-    from analog.problem import located, parse_number
-
+def _assignments(option: str, words: list[str] | None) -> dict[str, str]:
     values = {}
     for word in words or ():
         name, equals, value = word.partition("=")
         if not (equals and name.strip() and value.strip()):
             raise InputError(f"{option} needs NAME=VALUE, such as x=1.5, and got {word!r}.")
-        with located(f"{option} {name.strip()}"):
-            values[name.strip()] = parse_number(value)
+        values[name.strip()] = value
     return values
 
 

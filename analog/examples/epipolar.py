@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
 
 from analog.errors import InputError
@@ -13,9 +12,8 @@ from analog.problem.program import Array
 
 _FEWEST_PAIRS = 5  # a rotation and a direction have five degrees of freedom
 
-_T = sympy.Matrix(sympy.symbols("t1:4"))
-_R = sympy.Matrix(3, 3, sympy.symbols("r1:4(1:4)"))
-_E = sympy.Matrix(3, 3, sympy.symbols("e1:4(1:4)"))
+# f(x) for Ṫ = (I − TTᵀ/‖T‖²)u₁ and Ṙ = [u₂]×R.
+_TANGENT = "blockdiag(I - T*T'/T'T, -[skew(R[:,1]); skew(R[:,2]); skew(R[:,3])])"
 
 
 def essential_matrix(
@@ -26,7 +24,7 @@ def essential_matrix(
     translation: ArrayLike = (0, 0, 1),
     rotation: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
 ) -> Problem:
-    """Find the unit T (t1 … t3) and the rotation R (r11 … r33) that minimize ½Σ(mᵀ[T]×R m′)².
+    """Find the unit vector T and the rotation R that minimize ½Σ(mᵀ[T]×R m′)².
 
     Row k of `points` and of `other_points` is the same point seen by each camera, at focal length one: either
     (x, y) in the image, or (x, y, z) along its ray. The "general" form leaves the projection to the compiler,
@@ -40,18 +38,14 @@ def essential_matrix(
     if len(first) < _FEWEST_PAIRS:
         raise InputError(f"a pose needs at least {_FEWEST_PAIRS} point pairs, and there are {len(first)}.")
 
-    misfits = {
-        f"misfit{k}": sympy.Matrix(point).dot(_E * sympy.Matrix(other))
-        for k, (point, other) in enumerate(zip(first, second, strict=True), 1)
-    }
-    essential = sympy.Matrix.hstack(*(_T.cross(_R.col(j)) for j in range(3)))
     return define(
         name="essential-matrix" if form == "general" else "essential-matrix-tangent",
-        minimize=f"({' + '.join(f'{name}^2' for name in misfits)})/2",
-        subject_to=_constraints(),
-        variables=dict(zip([*_T, *_R.vec()], _start(translation, rotation), strict=True)),
-        definitions=dict(zip(_E, essential, strict=True)) | misfits,
-        method={"tangent": _tangent()} if form == "tangent" else None,
+        minimize="sum((m[k,:]*E*m2[k,:]')^2 for k in 1..size(m, 1))/2",
+        subject_to=["T'T = 1", "R'R = I"],
+        variables=_start(translation, rotation),
+        parameters={"m": first, "m2": second},
+        definitions={"E": "skew(T)*R"},
+        method={"tangent": _TANGENT} if form == "tangent" else None,
     )
 
 
@@ -67,7 +61,7 @@ def _image_points(name: str, value: ArrayLike) -> Array:
     return rows / rows[:, 2:]
 
 
-def _start(translation: ArrayLike, rotation: ArrayLike) -> Array:
+def _start(translation: ArrayLike, rotation: ArrayLike) -> dict[str, Array]:
     direction = shaped_array("translation", translation, (3,))
     matrix = shaped_array("rotation", rotation, (3, 3))
     if not direction.any():
@@ -75,18 +69,4 @@ def _start(translation: ArrayLike, rotation: ArrayLike) -> Array:
     # RᵀR = I admits reflections too, and the loop keeps the sign of the determinant that it starts with.
     if np.linalg.det(matrix) <= 0:
         raise InputError("rotation must have a positive determinant.")
-    return np.concatenate([direction / np.linalg.norm(direction), matrix.ravel(order="F")])
-
-
-def _constraints() -> list[sympy.Eq]:
-    """‖T‖ = 1 and RᵀR = I. The paper counts all nine entries, of which three repeat others."""
-    orthonormal = [sympy.Eq(_R.col(i).dot(_R.col(j)), int(i == j)) for i, j in np.ndindex(3, 3)]
-    return [sympy.Eq(_T.dot(_T), 1), *orthonormal]
-
-
-def _tangent() -> sympy.Matrix:
-    """f(x) for Ṫ = (I − TTᵀ/‖T‖²)u₁ and Ṙ = [u₂]×R."""
-    along_sphere = sympy.eye(3) - _T * _T.T / _T.dot(_T)
-    spin = sympy.Matrix(sympy.symbols("u1:4"))
-    turning = sympy.Matrix.vstack(*(spin.cross(_R.col(j)) for j in range(3)))
-    return sympy.diag(along_sphere, turning.jacobian(spin))
+    return {"T": direction / np.linalg.norm(direction), "R": matrix}

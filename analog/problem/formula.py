@@ -6,6 +6,7 @@ from decimal import Decimal
 from numbers import Real
 
 from analog.errors import InputError
+from analog.problem.arrays.values import as_scalar
 from analog.problem.meaning import evaluate
 from analog.problem.messages import quote
 from analog.problem.parser import parse_constraint, parse_formula
@@ -20,7 +21,7 @@ def parse_number(text: str) -> float:
 
 def as_number(value: object) -> float:
     if isinstance(value, str) or is_sympy(value):
-        return evaluate(as_formula(value), {}).number
+        return as_scalar(evaluate(as_formula(value), {}, constants_only=True)).number
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(f"expected a number, but found {quote(value)}.")
     try:
@@ -32,11 +33,13 @@ def as_number(value: object) -> float:
     return number
 
 
+def is_infinity(text: str) -> bool:
+    return text.strip().lower().lstrip("+-" + MINUS_SIGNS) in ("inf", "infinity", "∞")
+
+
 def as_number_or_infinity(value: object) -> float:
-    if isinstance(value, str):
-        word = value.strip().lower()
-        if word.lstrip("+-" + MINUS_SIGNS) in ("inf", "infinity", "∞"):
-            return -math.inf if word[0] in "-" + MINUS_SIGNS else math.inf
+    if isinstance(value, str) and is_infinity(value):
+        return -math.inf if value.strip()[0] in "-" + MINUS_SIGNS else math.inf
     for infinity in (math.inf, -math.inf):
         if value == infinity:
             return infinity
@@ -52,7 +55,7 @@ def as_formula(value: object) -> Formula:
         return convert_formula(value)
     if isinstance(value, Real | Decimal):
         return Formula(str(number := as_number(value)), Number(number))
-    raise InputError(f'expected one formula in quotes, such as "x^2", but found {quote(value)}.')
+    raise InputError(f'expected one formula in quotes, such as "x^2" or "[x, y]", but found {quote(value)}.')
 
 
 def as_constraint(value: object) -> list[Comparison]:

@@ -6,8 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from analog import examples
 from analog.errors import InputError
+from analog.problem.arrays.files import check_count, is_sparse
 from analog.problem.formula import is_sympy
 from analog.problem.messages import located, quote, suggest
 from analog.problem.model import Problem
@@ -21,13 +24,14 @@ from analog.problem.validation import validate
 def load(
     source: str | PathLike[str] | Any,
     *,
-    start: Mapping[str, float] | None = None,
-    parameters: Mapping[str, float] | None = None,
+    start: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Read a problem file, or the bundled example of that name if there is no such file.
 
     `source` may also be an MPS, QPS, LP or .nl file, or a Pyomo model.
-    `start` and `parameters` override the file. An input that is set no longer follows its waveform.
+    `start` and `parameters` override the file, for a scalar, a whole array or an entry such as "x[3]".
+    An input that is set no longer follows its waveform.
     """
     if not isinstance(source, str | PathLike):
         return load_model(source, _plain(start or {}), _plain(parameters or {}))
@@ -53,7 +57,7 @@ def define(
     """Make a problem from the keys of a problem file.
 
     Formulas may be strings or SymPy objects, names may be SymPy symbols, and numbers and matrices may come
-    from NumPy. A CSV file is found from the working directory.
+    from NumPy or be SciPy sparse matrices. A data file is found from the working directory.
     """
     data = {
         "name": name,
@@ -87,6 +91,11 @@ def _problem_files(folder: Path) -> list[Path]:
 
 def _plain(value: Any) -> Any:
     """The value in the containers that TOML gives: dicts with string keys, and lists."""
+    if is_sparse(value):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
+        check_count(value.size)
+        return value.tolist()
     if isinstance(value, Mapping):
         table = {}
         for key, entry in value.items():

@@ -42,6 +42,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def one_line(text: str) -> str:
+    """Names and formulas are quoted in netlists, where a new line would be a new command."""
+    return " ".join(printable(text).split())
+
+
 def quote(value: object) -> str:
     """Any value, short and on one line."""
     try:

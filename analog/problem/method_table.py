@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from analog.errors import InputError
-from analog.problem.expression import Expr
+from analog.problem.arrays.budget import spend
+from analog.problem.arrays.values import as_grid, as_scalar, in_words
+from analog.problem.expression import Expr, as_expr
 from analog.problem.formula import as_formula, as_number
 from analog.problem.meaning import Scope, evaluate
 from analog.problem.messages import located, quote, suggest
@@ -63,9 +65,22 @@ def _as_positive_definite(rows: list[Any]) -> Matrix:
     return tuple(map(tuple, matrix.tolist()))
 
 
+def _as_tangent(value: Any) -> Formula | list[list[Formula]]:
+    if isinstance(value, str):
+        return as_formula(value)
+    if not (isinstance(value, list) and all(isinstance(row, list) for row in value)):
+        raise InputError(f"expected one formula, or rows of formulas in [ ], but found {quote(value)}.")
+    return [[_entry(entry, i, j) for j, entry in enumerate(row, 1)] for i, row in enumerate(value, 1)]
+
+
+def _entry(entry: object, row: int, column: int) -> Formula:
+    with located(f"entry [{row}][{column}]"):
+        return as_formula(entry)
+
+
 class MethodTable(Table):
     projection: Annotated[Projection, _one_of(Projection)] | None = None
-    tangent: list[list[Annotated[Formula, PlainValidator(as_formula)]]] | None = None
+    tangent: Annotated[Formula | list[list[Formula]], PlainValidator(_as_tangent)] | None = None
     epsilon: Positive | None = None
     delta: Annotated[Delta, _one_of(Delta)] | None = None
     gamma: Positive | None = None
@@ -104,16 +119,27 @@ class MethodTable(Table):
 
     def resolve(self, scope: Scope, variable_count: int) -> Method:
         given = {key: value for key, value in self if value is not None}
-        if self.tangent is not None:
+        if isinstance(self.tangent, Formula):
+            given["tangent"] = _tangent_array(self.tangent, scope, variable_count)
+        elif self.tangent is not None:
             given["tangent"] = _tangent_matrix(self.tangent, scope, variable_count)
         given["projection"] = self._implied_projection
         return Method(**given)
 
 
+def _tangent_array(formula: Formula, scope: Scope, height: int) -> tuple[tuple[Expr, ...], ...]:
+    with located("method.tangent"):
+        grid = as_grid(evaluate(formula, scope))
+        if grid.shape[0] != height or not grid.size:
+            raise InputError(f"needs one row a variable, {height} in all, but is {in_words(grid)}.")
+        spend(grid.size)
+    return tuple(tuple(as_expr(grid[i, j]) for j in range(grid.shape[1])) for i in range(height))
+
+
 def _tangent_matrix(rows: list[list[Formula]], scope: Scope, height: int) -> tuple[tuple[Expr, ...], ...]:
     def entry(i: int, j: int) -> Expr:
         with located(f"method.tangent[{i + 1}][{j + 1}]"):
-            return evaluate(rows[i][j], scope)
+            return as_scalar(evaluate(rows[i][j], scope))
 
     if len(rows) != height:
         raise InputError(f"method.tangent: needs one row a variable, {height} in all, but has {len(rows)}.")

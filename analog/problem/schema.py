@@ -1,6 +1,5 @@
 """The keys of a problem file, and every check that needs no name to be looked up."""
 
-import math
 import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -8,12 +7,13 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, field_validator, model_validator
 
 from analog.errors import InputError
+from analog.problem.data import Data, as_bound, as_data, as_sides
 from analog.problem.formula import as_constraint, as_formula
 from analog.problem.messages import quote
 from analog.problem.method_table import MethodTable
 from analog.problem.syntax import Comparison, Formula
 from analog.problem.tokens import is_name
-from analog.problem.validation import Bound, Finite, Table
+from analog.problem.validation import Table
 from analog.problem.waveforms import Ramp, Sine, Step
 
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
@@ -26,13 +26,6 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def _check_order(lower: float, upper: float) -> None:
-    if lower > upper:
-        raise InputError(f"lower = {lower} is above upper = {upper}. Swap them.")
-    if lower == math.inf or upper == -math.inf:
-        raise InputError(f"no number lies between {lower} and {upper}. Leave out a bound that is not needed.")
-
-
 def _short_for(key: str) -> BeforeValidator:
     """Lets `x = 1` stand for `x = { key = 1 }`."""
     return BeforeValidator(lambda entry: entry if isinstance(entry, Mapping) else {key: entry})
@@ -40,14 +33,18 @@ def _short_for(key: str) -> BeforeValidator:
 
 Identifier = Annotated[str, AfterValidator(_checked_name)]
 FormulaField = Annotated[Formula, PlainValidator(as_formula)]
+DataField = Annotated[Data, PlainValidator(as_data)]
+BoundField = Annotated[Data, PlainValidator(as_bound)]
+ShapeField = Annotated[tuple[Data, ...], PlainValidator(as_sides)]
 ConstraintField = Annotated[list[Comparison], PlainValidator(as_constraint)]
 
 
 class VariableTable(Table):
-    start: Finite | None = None  # an override may supply it
-    lower: Bound = -math.inf
-    upper: Bound = math.inf
-    start_range: tuple[Finite, Finite] | None = None
+    shape: ShapeField | None = None
+    start: DataField | None = None  # an override may supply it
+    lower: BoundField | None = None
+    upper: BoundField | None = None
+    start_range: tuple[DataField, DataField] | None = None
 
     @field_validator("start_range", mode="before")
     @classmethod
@@ -56,22 +53,12 @@ class VariableTable(Table):
             raise InputError(f"expected [lowest, highest], but found {quote(pair)}.")
         return pair
 
-    @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        _check_order(self.lower, self.upper)
-        if self.start_range:
-            low, high = self.start_range
-            if low > high:
-                raise InputError(f"start_range runs backwards. Write [{high}, {low}].")
-            if self.start is not None and not low <= self.start <= high:
-                raise InputError(f"start = {self.start} is outside start_range. Widen the range.")
-        return self
-
 
 class ParameterTable(Table):
-    value: Finite | None = None  # a CSV file or an override may supply it
-    lower: Finite | None = None
-    upper: Finite | None = None
+    shape: ShapeField | None = None
+    value: DataField | None = None  # a CSV file or an override may supply it
+    lower: DataField | None = None
+    upper: DataField | None = None
     step: Step | None = None
     ramp: Ramp | None = None
     sine: Sine | None = None
@@ -79,15 +66,16 @@ class ParameterTable(Table):
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
-        if self.lower is not None and self.upper is not None:
-            _check_order(self.lower, self.upper)
-        elif self.lower is not None or self.upper is not None:
+        if (self.lower is None) != (self.upper is None):
             raise InputError("an input needs both lower and upper. For a constant, give neither.")
         waveforms = [key for key in _WAVEFORMS if getattr(self, key) is not None]
         if len(waveforms) > 1:
             raise InputError(f"an input follows one waveform, not {' and '.join(waveforms)}. Keep one.")
         if waveforms and self.lower == self.upper:
-            raise InputError(f"{waveforms[0]} needs a range to move in. Give lower and a greater upper.")
+            advice = " For an array from a file, write value in place of csv." if self.csv else ""
+            raise InputError(
+                f"{waveforms[0]} needs a range to move in. Give lower and a greater upper.{advice}"
+            )
         return self
 
 

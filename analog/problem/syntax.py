@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 MAX_NESTING = 100  # sums and products are flat, so this bounds every recursion over a tree
@@ -39,7 +38,7 @@ class Sum:
 
 @dataclass(frozen=True, slots=True)
 class Product:
-    operators: tuple[str, ...]  # * or / before each operand
+    operators: tuple[str, ...]  # *, /, .* or ./ before each operand
     operands: tuple[Node, ...]
     at: int | None = None
 
@@ -48,9 +47,53 @@ class Product:
 class Power:
     operands: tuple[Node, Node]
     at: int | None = None
+    entrywise: bool = False
 
 
-Node = Number | Name | Call | Sum | Product | Power
+@dataclass(frozen=True, slots=True)
+class Transpose:
+    operands: tuple[Node]
+    at: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    operands: tuple[Node, ...]  # the first and the last, or neither for a lone colon
+    at: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    operands: tuple[Node, ...]  # the array, and then its subscripts
+    at: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Brackets:
+    operands: tuple[Node, ...]
+    stacked: bool  # [a; b] and not [a, b]
+    at: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Clause:
+    """for `index` in `values`"""
+
+    index: str
+    values: Node
+
+
+@dataclass(frozen=True, slots=True)
+class Loop:
+    """The list of the body's values, or their sum."""
+
+    body: Node
+    clauses: tuple[Clause, ...]
+    summed: bool
+    at: int | None = None
+
+
+Node = Number | Name | Call | Sum | Product | Power | Transpose | Range | Index | Brackets | Loop
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +109,7 @@ class Comparison:
     text: str
     difference: Formula
     equality: bool
+    clauses: tuple[Clause, ...] = ()
 
     @classmethod
     def between(cls, left: Node, operator: str, right: Node, *, text: str, source: str) -> Comparison:
@@ -74,9 +118,20 @@ class Comparison:
         return cls(text, Formula(source, Sum(signs, (left, right), left.at)), operator == "=")
 
 
-def names_in(node: Node) -> Iterator[str]:
-    if isinstance(node, Name):
-        yield node.name
-    elif not isinstance(node, Number):
-        for operand in node.operands:
-            yield from names_in(operand)
+def names_in(root: Node) -> list[str]:
+    """The names that the tree needs from outside, so not the indices of its own loops."""
+    names = []
+    stack: list[tuple[Node, frozenset[str]]] = [(root, frozenset())]
+    while stack:
+        node, bound = stack.pop()
+        if isinstance(node, Name):
+            if node.name not in bound:
+                names.append(node.name)
+        elif isinstance(node, Loop):
+            for clause in node.clauses:
+                stack.append((clause.values, bound))
+                bound |= {clause.index}
+            stack.append((node.body, bound))
+        elif not isinstance(node, Number):
+            stack.extend((operand, bound) for operand in reversed(node.operands))
+    return names

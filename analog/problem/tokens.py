@@ -22,6 +22,8 @@ _OPERATORS = {
     **dict.fromkeys("÷∕⁄", "/"),
     **dict.fromkeys("≤≦⩽", "<="),
     **dict.fromkeys("≥≧⩾", ">="),
+    **{sign: sign for sign in ("[", "]", ";", ":", "..", ".*", "./", ".^")},
+    **dict.fromkeys("'’′", "'"),
     "**": "^",
     "==": "=",
 }
@@ -29,15 +31,17 @@ _ADVICE = {
     "<": "Write <=, since a minimum may lie on the boundary.",
     ">": "Write >=, since a minimum may lie on the boundary.",
     **dict.fromkeys("!≠", "A constraint compares with =, <= or >=."),
-    **dict.fromkeys("[]{}", "Group with ( and ), and number names like x1."),
-    **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "Number names like x1."),
+    **dict.fromkeys("{}", "Group with ( and ), and index like x[1]."),
+    **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "Write x1 for a name, or x[1] for an entry."),
+    "@": "Write * for a matrix product, and x'y for an inner product.",
     "|": "An absolute value is not smooth; write sqrt(x^2 + 1e-6).",
     "√": "Write sqrt(x).",
     "%": "Write a percentage as a fraction, like 0.05.",
     "°": "Angles are in radians; write 30*pi/180.",
 }
 _SPACE = re.compile(r"[\s\u200b\ufeff]*")
-_NUMBER = re.compile(rf"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+{MINUS_SIGNS}]?[0-9]+)?")
+_POINT = r"\.(?![./^]|\*(?!\*))"  # but not the one that begins an operator, as in 1..n or x.^2.*y
+_NUMBER = re.compile(rf"(?:[0-9]+(?:_[0-9]+)*(?:{_POINT}[0-9]*)?|\.[0-9]+)(?:[eE][-+{MINUS_SIGNS}]?[0-9]+)?")
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _PLAIN_NUMERALS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹" + MINUS_SIGNS, "+-0123456789" + "-" * len(MINUS_SIGNS))
 

@@ -40,10 +40,10 @@ def rotation_error(x: Array) -> float:
 def solve() -> dict[str, Answer]:
     general, tangent = analog.load("essential-matrix"), analog.load("essential-matrix-tangent")
     return {
-        "general, SLSQP": digitally(general, "SLSQP"),
-        "general, trust-constr": digitally(general, "trust-constr"),
-        "no repeats, SLSQP": digitally(_without_repeats(general), "SLSQP"),
-        "no repeats, trust-constr": digitally(_without_repeats(general), "trust-constr"),
+        "general, SLSQP": digitally(_with_repeats(general), "SLSQP"),
+        "general, trust-constr": digitally(_with_repeats(general), "trust-constr"),
+        "no repeats, SLSQP": digitally(general, "SLSQP"),
+        "no repeats, trust-constr": digitally(general, "trust-constr"),
         "tangent, SciPy, paper's Q": in_scipy(with_method(tangent, **PAPER_GAINS)),
         "tangent, SciPy, Q = I": in_scipy(with_method(tangent, q=1.0)),
         "tangent, SciPy, automatic": in_scipy(tangent),
@@ -53,10 +53,10 @@ def solve() -> dict[str, Answer]:
     }
 
 
-def _without_repeats(problem: analog.Problem) -> analog.Problem:
-    """The form that a careful user would give a digital solver."""
-    distinct = {constraint.body: constraint for constraint in problem.constraints}
-    return replace(problem, constraints=tuple(distinct.values()))
+def _with_repeats(problem: analog.Problem) -> analog.Problem:
+    """The paper counts all nine entries of RᵀR = I, of which the problem keeps the upper six."""
+    sphere, c11, c12, c13, c22, c23, c33 = problem.constraints
+    return replace(problem, constraints=(sphere, c11, c12, c13, c12, c22, c23, c13, c23, c33))
 
 
 def rows(answers: dict[str, Answer]) -> Iterator[tuple[str, ...]]:

@@ -74,7 +74,7 @@ def test_similar_names_stay_distinct(a, b):
         ("", 1, "found the end"),
         ("0,5*x", 2, "like 1234.5"),
         ("x = 1", 3, "subject_to"),
-        ("x[1]", 2, "like x1"),
+        ("x[1]", 2, "a scalar has no entries"),
         ("x/(2 - 2)", 4, "division by zero"),
         ("x + log(0)", 5, "log(0) is not a real number"),
         ("(-8)^(1/3)", 5, "positive base"),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from analog.errors import InputError
 from analog.problem import define, load
+from analog.problem.arrays.functions import ARRAY_FUNCTIONS
 
 fuzz = settings(
     max_examples=200,
@@ -39,7 +40,23 @@ formulas = st.recursive(
     ),
     max_leaves=10,
 )
-token_soup = st.lists(st.sampled_from([*"x2e.+-*/^(),=<≤²⁻−\n ", "sin"])).map("".join)
+token_soup = st.lists(st.sampled_from([*"x2e.+-*/^(),=<≤²⁻−\n []';:", "sin", " for i in "])).map("".join)
+array_formulas = st.recursive(
+    numbers | st.sampled_from(["x", "R", "I", "2", "(1..0)", "[0, 2]", "zeros(2, 2)"]),
+    lambda inner: (
+        st.builds("({}){}({})".format, inner, st.sampled_from([*"+*/^'", ".*", "./", ".^", ".."]), inner)
+        | st.builds(
+            str.format, st.sampled_from(["({})[{}]", "R[{}, {}]", "[{}; {}]", "[{}, {}]"]), inner, inner
+        )
+        | st.builds("[{}*i for i in {}]".format, inner, inner)
+        | st.builds(
+            "{}({})".format,
+            st.sampled_from([*ARRAY_FUNCTIONS, "log"]),
+            st.lists(inner, min_size=1, max_size=3).map(", ".join),
+        )
+    ),
+    max_leaves=5,
+).filter(lambda text: "1000" not in text)
 values = st.recursive(
     st.floats() | st.integers() | st.booleans() | st.dates() | st.text(max_size=4) | numbers,
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
@@ -93,6 +110,14 @@ def test_any_csv_file(save, content):
 def test_any_formula(text):
     assert_sound_or_refused(lambda: define(minimize=text, variables={"x": 1, "y": 1}))
     assert_sound_or_refused(lambda: define(minimize="x", subject_to=f"{text} <= x", variables={"x": 1}))
+
+
+@fuzz
+@given(array_formulas)
+def test_any_array_formula(text):
+    variables = {"x": [1, 2], "R": [[1, 2], [3, 4]]}
+    assert_sound_or_refused(lambda: define(minimize=0, subject_to=f"{text} = 1", variables=variables))
+    assert_sound_or_refused(lambda: define(minimize=0, variables={"y": text}))
 
 
 sines = st.fixed_dictionaries(dict.fromkeys(("amplitude", "frequency", "cycles", "delay"), numbers))
