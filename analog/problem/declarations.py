@@ -17,7 +17,7 @@ from analog.problem.schema import ParameterTable, VariableTable
 from analog.problem.waveform_csv import read_points
 from analog.problem.waveforms import Point, waveform_through
 
-MAX_SCALARS = 200_000  # variables, or inputs, in the arrays of one problem
+MAX_SCALARS = 100_000  # variables, or inputs, in the arrays of one problem
 
 Overrides = Mapping[str, list[Override]]
 

@@ -31,6 +31,7 @@ def npy(array):
         ("site\ta\tb\nnorth\t1.5\t-2\nsouth\t0\t4\n", MATRIX),
         ("unit cost\n1.5\n-2\n", VECTOR),
         ("1.5,-2\n", VECTOR),
+        ("cost,note\n1.5,checked\n-2,\n", VECTOR),
         (",0\n0,1.5\n1,-2\n", VECTOR),
     ],
 )
@@ -43,6 +44,7 @@ def test_csv_as_people_save_it(save, content, expected):
     [
         ("a,b\n", "there are no rows of numbers"),
         ("1,,2\n,3,4\n", "line 1: number 2 of 3 is missing"),
+        ("a,b,c\n1,,2\n3,,4\n", "line 2: number 2 of 3 is missing"),
         ("1,2\n3\n", "line 2: number 2 of 2 is missing"),
         ("nan,2\nnan,4\n", "line 1: 'nan' is not a finite number"),
         ("nan\n2\n", "line 1: 'nan' is not a finite number"),

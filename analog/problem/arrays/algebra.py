@@ -134,7 +134,8 @@ def _entrywise(operation: Callable[[Operand, Operand], Operand], left: Value, ri
     has_zeros = isinstance(left, Grid) and len(left.entries) < left.size == count
     if has_zeros and isinstance(right, Expr) and as_expr(operation(0.0, right)) is ZERO:
         wanted, count = (place for place, _ in _spread(left, shape)), _count(left, shape)
-    spend(count * steps_per_entry(left, right))
+    # Powers and functions make a node even of a constant.
+    spend(count * (steps_per_entry(left, right) if operation is _over else NEW_EXPRESSION))
     return grid_of(shape, ((place, operation(first(place), second(place))) for place in wanted))
 
 

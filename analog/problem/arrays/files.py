@@ -91,7 +91,7 @@ def _read_csv(path: Path) -> Grid:
 
 
 def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
-    """Without a title, a header, a column of labels, or empty columns."""
+    """Without a title, a header, labels on the left, notes on the right, or empty columns."""
     if delimiter == " ":
         rows = [row.filled() for row in rows]
     first = next((index for index, row in enumerate(rows) if _is_data(row, delimiter)), None)
@@ -101,6 +101,9 @@ def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
         )
     header, rows = rows[first - 1].cells if first else [], rows[first:]
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    if len(headed := [column for column, cell in enumerate(header) if cell]) > 1:
+        # Dropping a column that has a heading would shift those after it.
+        used = sorted({*used, *(column for column in headed if column < used[-1])})
     check_count(len(rows) * len(used))
     rows = [Row(row.line, row.cells + [""] * (used[-1] + 1 - len(row.cells))) for row in rows]
     if len(header) == 1 and delimiter == "," and all(_may_be_one_decimal(row) for row in rows):
@@ -112,6 +115,9 @@ def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
     has_index = len(header) > used[-1] and not header[used[0]] and all(header[k] for k in used[1:])
     if len(used) > 1 and (has_index or all(_is_label(row.cells[used[0]]) for row in rows)):
         used = used[1:]
+    # After a space, a word may be a unit.
+    while len(used) > 1 and delimiter != " " and all(_is_note(row.cells[used[-1]]) for row in rows):
+        used.pop()
     return [Row(row.line, [row.cells[column] for column in used]) for row in rows]
 
 
@@ -133,6 +139,10 @@ def _is_number(cell: str) -> bool:
 
 def _is_label(cell: str) -> bool:
     return not (STARTS_LIKE_NUMBER.match(cell) or _INFINITY.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
+def _is_note(cell: str) -> bool:
+    return not cell or _is_label(cell)
 
 
 def _may_be_one_decimal(row: Row) -> bool:
