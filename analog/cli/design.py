@@ -31,7 +31,11 @@ def design(
     time_limit: options.TimeLimit = 300.0,
 ) -> None:
     """Find the cheapest board that meets an accuracy at a yield."""
+    from analog.report.folders import require_free_for_design
+
     problem = options.load_problem(source, starts, settings)
+    folder = options.folder_for(out, problem, "design")
+    require_free_for_design(folder)  # now, and not only after the search
     with progress_bar() as progress:
         found = analog.design(
             problem,
@@ -44,7 +48,7 @@ def design(
             time_limit=time_limit,
             progress=progress,
         )
-    files = analog.save(found, options.folder_for(out, problem, "design"))
+    files = analog.save(found, folder)
     record: dict[str, Any] = found.to_dict() | {"file": str(files[0])}
     lines = [
         f"{problem.name}: {record['status']}. {record['message']}",

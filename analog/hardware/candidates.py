@@ -81,6 +81,7 @@ class Candidate:
 
 def choose_loop(flow: Flow, design: Design) -> Candidate:
     """Of the loops that come to rest where `flow` does, the design's, or the one that its parts run best."""
+    design.require_made_for(flow.functions.problem)
     if loop := design.choices.loop:
         chosen = next(_rivals(flow, [loop.style]), None) if loop.retuned and flow.solved else flow
         if chosen is None:

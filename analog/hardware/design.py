@@ -1,14 +1,14 @@
-"""A design: a profile, and the choices that `analog design` made for one problem. Both are `--hardware`
-files.
-"""
+"""A design: a profile, and the choices that `analog design` made for one problem."""
 
+import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from analog.errors import InputError
 from analog.flow.tuning import Style
@@ -16,7 +16,7 @@ from analog.hardware.adjusters import Knob
 from analog.hardware.figures import Positive
 from analog.hardware.profile import BUNDLED, Profile, find_file, read_profile, to_profile
 from analog.hardware.refinement import MOST_ROUNDS
-from analog.problem import Table, located, read_toml, validate
+from analog.problem import Problem, Table, located, read_toml, validate
 
 BETTER = "precision"  # where upgraded parts come from
 
@@ -41,15 +41,34 @@ class Loop(Table):
         return Style(**self.model_dump(exclude={"retuned"}))
 
 
+def fingerprint(problem: Problem) -> str:
+    """Of the names and the formulas as written. Stored designs hold it, so it must never change."""
+    texts = [
+        "maximize" if problem.maximize else "minimize",
+        problem.objective_text,
+        *(constraint.text for constraint in problem.constraints),
+        *(variable.name for variable in problem.variables),
+        *(source.name for source in problem.inputs),
+    ]
+    return hashlib.sha256(json.dumps(["".join(text.split()) for text in texts]).encode()).hexdigest()[:12]
+
+
+def _check_trim(text: str) -> str:
+    if not re.fullmatch(r"(offset|gain) \w+", text):
+        raise InputError(f'{text!r:.60} is not a trimmer. Write "offset NET" or "gain NET".')
+    return text
+
+
 class Choices(Table):
     """The [design] table. What is left out is automatic, or absent from the board."""
 
+    problem: str | None = None  # its fingerprint
     loop: Loop | None = None
     time_scale: Positive | None = None
     precision_amplifiers: bool = False
     precision_multipliers: tuple[str, ...] = ()  # blocks
     precision_resistors: tuple[str, ...] = ()
-    trims: tuple[Annotated[str, Field(pattern=r"^(offset|gain) \w+$")], ...] = ()
+    trims: tuple[Annotated[str, AfterValidator(_check_trim)], ...] = ()
     refine: Annotated[int, Field(ge=0, le=MOST_ROUNDS)] = 0
 
     @property
@@ -64,6 +83,14 @@ class Design:
 
     def choosing(self, **choices: Any) -> "Design":
         return Design(self.profile, self.choices.model_copy(update=choices))
+
+    def require_made_for(self, problem: Problem) -> None:
+        """Blocks have the same names in many circuits, so another problem's design might seem to fit."""
+        if self.choices.problem not in (None, fingerprint(problem)):
+            raise InputError(
+                "The design was made for another problem: the formulas or the names differ. Run `analog "
+                "design` for this one."
+            )
 
     def profiles(self, blocks: Iterable[str]) -> tuple[Profile, dict[str, Profile]]:
         """The board's common parts, and each block's."""
@@ -114,4 +141,5 @@ def read_design(source: str | os.PathLike[str]) -> Design:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", " ")
+    # TOML forbids DEL, and the undecodable bytes that a file's name may have.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f").encode(errors="replace").decode()

@@ -48,8 +48,13 @@ class Correction:
     nets: Sequence[str]
     weights: Array  # a volt at its DAC lowers an integrator's rate, or an output, by this
     dac: Dac
-    floor: float  # the size of a residual that the converters alone explain
+    grain: Array  # what one step of the converters does to each residual
     rounds: int
+
+    @property
+    def floor(self) -> float:
+        """The size of a residual that the converters alone explain."""
+        return 2 * float(np.linalg.norm(self.grain))
 
     def residual(self, readings: Array, inputs: Array) -> Array:
         """In the DACs' volts."""
@@ -83,9 +88,7 @@ def plan_correction(schematic: Schematic, loop: ExactLoop, rests: Sequence[Point
         reach = np.maximum(reach, np.clip(needed, 1e-4 * fullest + 1e-9, fullest + 1e-9))
         jitter = np.maximum(jitter, abs(exact[:, 1:] - exact[:, :1]).max(axis=1))
     weights = np.array([float(f"{weight:.2g}") for weight in reach / dac.range])
-    return Correction(
-        loop, nets, weights, dac, 2 * float(np.linalg.norm(jitter / weights + dac.step)), rounds
-    )
+    return Correction(loop, nets, weights, dac, jitter / weights + dac.step, rounds)
 
 
 class Refiner:
@@ -100,7 +103,10 @@ class Refiner:
         self.nets = tuple(correction.nets)  # each has an ADC, and a DAC on the net NAME_bias
         self._biases: list[Array] = []
         self._residuals: list[Array] = []
+        self._best: NDArray[np.intp] = np.zeros(1, dtype=np.intp)
+        self._shape: tuple[int, ...] = (len(self.nets),)
 
+    @np.errstate(all="ignore")  # a board at its rails may read anything
     def step(self, readings: ArrayLike) -> Array:
         """Takes the settled volts of each of `nets`, and returns the volts to set at each DAC.
 
@@ -111,13 +117,15 @@ class Refiner:
         except (TypeError, ValueError):
             raise InputError("The readings must be numbers, in volts.") from None
         count = len(self._correction.weights)
-        if volts.shape[:1] != (count,) or (self._biases and volts.size != self._biases[0].size):
+        is_same = not self._biases or volts.size == self._biases[0].size
+        if volts.shape[:1] != (count,) or not volts.size or not is_same:
             raise InputError(
                 f"Give {count} readings, one for each of `nets`, and not the shape {volts.shape}."
             )
         self._record(volts.reshape(count, -1))
         self._biases.append(self._next())
-        return self._biases[-1].reshape(volts.shape)
+        self._shape = volts.shape
+        return self._biases[-1].reshape(volts.shape).copy()
 
     @property
     def best_round(self) -> NDArray[np.intp] | int:
@@ -125,8 +133,15 @@ class Refiner:
         return self._best if self._best.size > 1 else int(self._best[0])
 
     @property
+    def best_biases(self) -> Array:
+        """The DACs' volts in that round, which put the board back on the answer."""
+        return self._at_best(self._biases).reshape(self._shape) if self._biases else np.zeros(self._shape)
+
+    @property
     def finished(self) -> NDArray[np.bool_] | bool:
         """Whether more rounds would change nothing."""
+        if not self._biases:
+            return False
         same = (self._biases[-1] == self._biases[-2]).all(axis=0)
         return same if same.size > 1 else bool(same[0])
 
@@ -135,11 +150,13 @@ class Refiner:
         inputs = (self._inputs if self._inputs.ndim == 2 else self._inputs[:, None]) + np.zeros(boards)
         residual = self._correction.residual(readings, inputs)
         size = np.nan_to_num(np.linalg.norm(residual, axis=0), nan=np.inf, posinf=np.inf)
-        self._residuals.append(np.where(np.isfinite(size), residual, 0.0))
+        self._residuals.append(np.where(np.isfinite(size), residual, np.nan))
         if not self._biases:
             self._biases.append(np.zeros_like(readings))
             self._best, self._least = np.zeros(boards, dtype=np.intp), size
-            self._radius, self._done = np.full(boards, np.inf), ~np.isfinite(size)
+            # A board within one step of its converters would only be moved by their rounding.
+            is_fine = (abs(residual) <= self._correction.grain[:, None]).all(axis=0)
+            self._radius, self._done = np.full(boards, np.inf), ~np.isfinite(size) | is_fine
             return
         length = np.linalg.norm(self._biases[-1] - self._at_best(self._biases), axis=0)
         # At the floor the residual no longer tells rounds apart, but slow errors are still falling.
@@ -154,11 +171,13 @@ class Refiner:
 
     def _next(self) -> Array:
         dac, floor = self._correction.dac, self._correction.floor
-        bias, residual = self._at_best(self._biases), self._at_best(self._residuals)
+        bias, residual = self._at_best(self._biases), np.nan_to_num(self._at_best(self._residuals))
         moves, changes = (
             np.array(rounds[-_MEMORY - 1 :]) - base
             for rounds, base in ((self._biases, bias), (self._residuals, residual))
         )
+        # A round without a valid reading says nothing about the board's slope.
+        moves, changes = (np.where(np.isnan(changes), 0.0, each) for each in (moves, changes))
         gram = np.einsum("jib,kib->bjk", changes, changes)
         gram += (floor**2 + 1e-4 * np.einsum("bjj->bj", gram))[:, None] * np.eye(len(changes))
         mixture = np.linalg.solve(gram, -np.einsum("jib,ib->bj", changes, residual)[..., None])[..., 0]

@@ -109,9 +109,7 @@ class Schematic:
 
     @property
     def read_nets(self) -> list[str]:
-        """What refinement reads and corrects: the states, and then the outputs that bounds set apart from
-        them.
-        """
+        """What refinement reads and corrects: the states, and then the outputs of bounded variables."""
         return list(dict.fromkeys([*(cell.net for cell in self.integrators), *self.outputs]))
 
     @cached_property

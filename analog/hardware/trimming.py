@@ -4,7 +4,7 @@ The hand sees only the meter's readings. The board's errors reach it through the
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Step:
     probe: str  # the net that the meter touches
     reading: Program
     target: float = 0.0
+    notch: float = 0.0  # the change in the reading for the least turn towards pin 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +52,11 @@ class Procedure:
                 (f"{cell.net}_sum", cell.junction) if cell.is_integrator else (cell.net, volts(cell.net))
             )
             step = Step(knob, parts[knob.part_name], cell, probe, schematic.network.program([value]))
-            target = self._meter(step, exact, np.zeros((2, 1)))(exact[schematic.setting_rows])[0]
-            steps.append(Step(knob, step.trimmer, cell, probe, step.reading, round(float(target), 5) + 0.0))
+            meter, middles = self._meter(step, exact, np.zeros((2, 1))), exact[schematic.setting_rows]
+            turned = middles.copy()
+            turned[schematic.adjustable.index(step.trimmer)] = 2 / step.trimmer.device.steps
+            target, beside = float(meter(middles)[0]), float(meter(turned)[0])
+            steps.append(replace(step, target=round(target, 5) + 0.0, notch=beside - target))
         return steps
 
     def meter_errors(self, seed: int, boards: range) -> Array:

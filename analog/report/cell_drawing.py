@@ -89,6 +89,8 @@ def draw_cell(cell: Cell, designators: Mapping[Part, str], shared: Set[str]) -> 
     columns = {net: column for column, net in enumerate(rails, 1)}
     output = _Rung([], (cell.net, cell.net), (False, True), (columns[cell.net], columns[cell.net] + 1))
     rungs = _stacked(output, [_between(rung, columns) for rung in rungs])
+    if not any(cell.net in rung.ends for rung in rungs[1:]):  # the output is a wiper, which has its tag
+        rungs, rails = rungs[1:], [net for net in rails if net != cell.net]
     return _drawn(rungs, rails, tagged - {cell.net})
 
 
@@ -167,7 +169,8 @@ def _add_rung(drawing: Drawing, rung: _Rung, left: float, right: float, y: float
         drawing.symbols.append(Placed(symbol, middle, y))
         drawing.tags += [pin._replace(x=pin.x + middle, y=pin.y + y) for pin in symbol.tagged]
         reached = x = middle + symbol.half_width
-    drawing.wires.append(((reached, y), (right, y)))
+    if rung.ends[1]:
+        drawing.wires.append(((reached, y), (right, y)))
 
 
 def _column_positions(rungs: Sequence[_Rung], columns: int) -> list[float]:

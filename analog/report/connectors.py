@@ -1,4 +1,4 @@
-"""What a builder connects to each pin of the board's headers."""
+"""What a builder connects to each pin of the board's headers, and where to find a net."""
 
 from typing import Any
 
@@ -21,6 +21,27 @@ def connector_pins(circuit: RealCircuit) -> list[Pin]:
         for pin, net in enumerate(package.pins, 1)
         if net
     ]
+
+
+def converters(circuit: RealCircuit) -> list[dict[str, Any]]:
+    """In the order of a refiner's `nets`. The value of `name` is `scale` times the ADC's reading."""
+    schematic, designators, blocks = circuit.schematic, circuit.assembly.designators, circuit.graph.blocks
+    variables = {port["node"]: name for name, port in circuit.outputs.items()}
+    return [
+        {"net": net, "adc": designators[adc], "dac": designators[dac], "bias_net": dac.nets[0]}
+        | {"name": variables.get(net, blocks[net].term), "scale": blocks[net].unit}
+        for net, (dac, adc) in zip(schematic.read_nets, schematic.converters, strict=False)
+    ]
+
+
+def pin_on(circuit: RealCircuit, net: str) -> str:
+    """Where a probe reaches a net: at a header, or else at a chip, and its own cell's if it can."""
+    packages = [package for package in circuit.assembly.packages if net in package.pins]
+    package = min(
+        packages,
+        key=lambda each: (each.kind != "connector", each.letters != "U", net not in each.purpose.split(", ")),
+    )
+    return f"{package.designator} pin {package.pins.index(net) + 1}"
 
 
 def _uses(circuit: RealCircuit) -> dict[str, Pin]:

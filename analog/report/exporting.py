@@ -7,9 +7,10 @@ from typing import Any
 from analog.errors import InputError
 from analog.files import plain, write_files
 from analog.report.bom import bom_csv
-from analog.report.connectors import connector_pins
+from analog.report.connectors import connector_pins, converters
+from analog.report.folders import drop_stale_procedure, spare_study
 from analog.report.kicad import kicad_netlist
-from analog.report.saving import spare_study
+from analog.report.procedure import procedure_files
 from analog.run.circuit import Circuit
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference, warnings
@@ -17,7 +18,9 @@ from analog.run.simulation import REAL_ACCURACY
 
 
 def export(circuit: Circuit, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write bom.csv, board.net and circuit.cir for a circuit of real parts, and return the paths."""
+    """Write bom.csv, board.net, circuit.cir and any trim.md for a circuit of real parts, and return the
+    paths.
+    """
     if not isinstance(circuit, RealCircuit):
         raise InputError(
             'Only real parts can be exported. Pass analog.compile(problem, hardware="standard").'
@@ -28,7 +31,9 @@ def export(circuit: Circuit, folder: str | os.PathLike[str]) -> list[Path]:
         "board.net": kicad_netlist(circuit.assembly, circuit.schematic.profile, circuit.problem.name),
         "circuit.cir": circuit.netlist,
     }
-    return write_files(folder, files)
+    paths = write_files(folder, files | procedure_files(circuit))
+    drop_stale_procedure(Path(folder), paths)
+    return paths
 
 
 def export_record(circuit: RealCircuit) -> dict[str, Any]:
@@ -40,4 +45,6 @@ def export_record(circuit: RealCircuit) -> dict[str, Any]:
             f"The reference found no verified optimum ({fault.status}), so do not expect one of this board. "
             + fault.message,
         )
-    return circuit.to_dict() | plain({"pins": connector_pins(circuit), "warnings": found})
+    return circuit.to_dict() | plain(
+        {"pins": connector_pins(circuit), "converters": converters(circuit), "warnings": found}
+    )

@@ -12,6 +12,7 @@ from analog.report.bom import Line, bill
 from analog.report.cell_drawing import Drawing, draw_cell
 from analog.report.connectors import connector_pins
 from analog.report.page import KeyFigure, Table, table
+from analog.report.procedure import Stage, stages
 from analog.report.text import number
 from analog.run.real_circuit import RealCircuit
 
@@ -28,6 +29,8 @@ _WORKINGS = {
     "divider": "The multiplier is in the feedback, with the denominator at X.",
     "root": "A squarer is in the feedback, and the diode prevents latching.",
     "reference": "Every constant comes from it.",
+    "trimmer": "Its wiper feeds the cell whose offset it cancels.",
+    "converter": "The ADC reads the settled voltage, and the DAC feeds a correction back to that cell.",
     "exponential": "One transistor's current is held, and the other's follows its base voltage.",
     "logarithm": "The output moves a base until the other transistor carries the input current.",
 }
@@ -50,6 +53,7 @@ class HardwareSection:
     materials: Table
     connectors: Table
     examples: Sequence[Example]
+    trimming: Sequence[Stage]
 
 
 def hardware_section(circuit: RealCircuit, record: Record) -> HardwareSection:
@@ -61,6 +65,7 @@ def hardware_section(circuit: RealCircuit, record: Record) -> HardwareSection:
         _materials(lines),
         _connectors(circuit),
         examples(circuit),
+        stages(circuit),
     )
 
 
@@ -78,7 +83,11 @@ def _figures(record: Record) -> list[KeyFigure]:
         KeyFigure("Power", engineering(record["power_w"], "W"), "at rest"),
         KeyFigure("Energy", if_settled("energy_j", "J"), "a solution, with reset"),
         KeyFigure("Settling time", if_settled("settling_time_s", "s"), f"after {reset} of reset"),
-        KeyFigure("Predicted error", number(record["predicted_error"], 2), "of random boards"),
+        KeyFigure(
+            "Predicted error",
+            number(record["predicted_error"], 2),
+            "before refinement" if record["refine"] else "of random boards",
+        ),
     ]
 
 
@@ -141,14 +150,14 @@ def shared_nets(circuit: RealCircuit) -> set[str]:
 
 
 def examples(circuit: RealCircuit) -> list[Example]:
-    """Of each kind the smallest cell, but one with several inputs if there is any."""
+    """Of each kind the smallest cell, but one with a trimmer or with several inputs if there is any."""
     shared, kinds = shared_nets(circuit), defaultdict[str, list[Cell]](list)
     for cell in circuit.schematic.cells:
         kinds[cell.kind].append(cell)
 
-    def plainness(cell: Cell) -> tuple[bool, int]:
+    def plainness(cell: Cell) -> tuple[bool, bool, int]:
         inputs = {net for part in cell.parts for net in part.nets} & shared - {GROUND, cell.net}
-        return len(inputs) < 2, len(cell.parts)
+        return all(part.kind != "trimmer" for part in cell.parts), len(inputs) < 2, len(cell.parts)
 
     found = []
     for kind in dict.fromkeys([*_WORKINGS, *kinds]):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analog.errors import InputError
 from analog.files import json_text, write_files
+from analog.report.folders import drop_stale_procedure, folder_for_design, spare_design, spare_study
 from analog.run.circuit import Circuit
 from analog.run.result import Result
 
@@ -27,23 +27,23 @@ def save(outcome: "Circuit | Result | Study | DesignResult", folder: str | os.Pa
 
         if not isinstance(outcome, DesignResult):
             return save_study(outcome, Path(folder))
-        spare_study(folder)
-        return write_files(folder, {"design.toml": outcome.text, "result.json": json_text(outcome.to_dict())})
+        from analog.report.studies.design_page import design_files
+
+        return write_files(folder_for_design(Path(folder), outcome.met), design_files(outcome))
     spare_study(folder)
+    spare_design(Path(folder))
     if outcome.status == "simulator_failure" and os.path.exists(Path(folder, "result.json")):
         folder = Path(folder, "failed")  # a run that gave no answer must not replace one that did
-    return write_files(folder, _simulation_files(outcome))
-
-
-def spare_study(folder: str | os.PathLike[str], *only_with: str) -> None:
-    """Refuse a study's folder; or only one that has these files, as that of a study with a circuit.cir."""
-    if all(os.path.lexists(Path(folder, name)) for name in ("study.json", *only_with)):
-        raise InputError(f"{folder} holds a study. Choose another folder with --out, or remove this one.")
+    paths = write_files(folder, _simulation_files(outcome))
+    if not os.path.lexists(Path(folder, "board.net")):  # or the procedure there goes with that board
+        drop_stale_procedure(Path(folder), paths)
+    return paths
 
 
 @np.errstate(all="ignore")  # a failed run's waveforms may hold anything
 def _simulation_files(result: Result) -> dict[str, str | bytes]:
     # Imported here, so that saving a netlist does not wait for Matplotlib.
+    from analog.report.procedure import procedure_files
     from analog.report.simulation_page import simulation_page
     from analog.report.style import font_has, png_bytes
     from analog.report.waveform_plots import plot_waveforms
@@ -56,4 +56,5 @@ def _simulation_files(result: Result) -> dict[str, str | bytes]:
         "waveforms.csv": waveforms_csv(result),
         "waveforms.png": png_bytes(plot_waveforms(result, can_show=font_has)),
         "report.html": simulation_page(result, record),
+        **procedure_files(result.circuit),
     }

@@ -8,6 +8,7 @@ from analog.report.diagram import draw
 from analog.report.hardware_section import hardware_section
 from analog.report.page import Picture, picture, render
 from analog.report.path_plot import plot_path
+from analog.report.refinement_section import refinement_section
 from analog.report.text import number
 from analog.report.waveform_plots import (
     MOST_VARIABLES,
@@ -42,6 +43,7 @@ def simulation_page(result: Result, record: Mapping[str, Any]) -> str:
         diagram=draw(circuit.graph),
         ports=tables.ports(record),
         blocks=tables.cells(real, volts) if real else tables.blocks(circuit.graph, volts),
+        refinement=refinement_section(real, record) if real and "refinement" in record else None,
         hardware=hardware_section(real, record) if real else None,
     )
 

@@ -75,8 +75,28 @@ def symbols_of(part: Part, designator: str) -> list[Symbol]:
         return [Symbol(part, (part.nets[0], part.nets[1]), half, outline + leads, texts, solid=solid)]
     if part.kind == "pair":
         return [_transistor(part, part.nets[k : k + 3], designator + "AB"[k // 3], value) for k in (0, 3)]
-    draw = {"amplifier": _amplifier, "multiplier": _multiplier, "switch": _switch}.get(part.kind, _box)
-    return [draw(part, designator, value)]
+    if part.kind in ("adc", "dac"):
+        return [_converter(part, designator)]
+    draw = {"amplifier": _amplifier, "multiplier": _multiplier, "switch": _switch, "trimmer": _trimmer}
+    return [draw.get(part.kind, _box)(part, designator, value)]
+
+
+def _trimmer(part: Part, designator: str, value: str) -> Symbol:
+    first, wiper, last = part.nets
+    texts, arrow = [Text(0, -13, f"{designator} {value}", "name")], "M0 7l-3.5 8h7z"
+    if wiper == last:
+        return Symbol(part, (first, last), 30, _RESISTOR + "M0 15v5h25v-20", texts, solid=arrow)
+    pins = [Pin(wiper, 0, 24)]
+    return Symbol(part, (first, last), 30, _RESISTOR + "M0 15v9", texts, pins, arrow, below=44)
+
+
+def _converter(part: Part, designator: str) -> Symbol:
+    """Its point is the analog side. Its digital side is on the module, and not on this board."""
+    net, ground = part.nets
+    texts = [Text(4, -20, designator, "name"), Text(4, 4, f"{part.device.bits}-bit {part.kind.upper()}")]
+    outline = "M-56 0h10l14 -14h78v28h-78l-14 -14M4 14v4"
+    symbol = Symbol(part, (net, None), 56, outline, texts, [Pin(ground, 4, 18)], above=34, below=36)
+    return symbol if part.kind == "adc" else symbol.turned()
 
 
 def _amplifier(part: Part, designator: str, value: str) -> Symbol:

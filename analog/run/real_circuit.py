@@ -194,6 +194,10 @@ class RealCircuit(Circuit):
             for net in part.nets
             if net != GROUND
         )
+        across = [part for part in self.schematic.parts if part.kind == "trimmer" and part.nets[0] in volts]
+        loads += sum(
+            2 * abs(volts[part.nets[0]] - volts.get(part.nets[2], 0.0)) / part.value for part in across
+        )
         return supply * (2 * self.assembly.supply_current + loads)
 
     def to_dict(self) -> dict[str, Any]:

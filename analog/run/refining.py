@@ -1,5 +1,7 @@
 """Rounds of digital refinement on simulated boards, which the digital side sees only through their ADCs."""
 
+import math
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +33,9 @@ def refiner(circuit: Circuit, inputs: dict[str, float] | None = None) -> Refiner
     volts = circuit.after_waveforms(circuit.ports)[: len(circuit.inputs)]
     for index, (name, port) in enumerate(circuit.inputs.items()):
         if inputs and name in inputs:
-            volts[index] = inputs[name] / port["scale"]
+            if not isinstance(value := inputs[name], Real) or not math.isfinite(value):
+                raise InputError(f"The input {name!r} must be a finite number, not {value!r:.40}.")
+            volts[index] = float(value) / port["scale"]
     return Refiner(circuit.synthesis.correction, volts)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from analog.errors import InputError, UnsolvedError
 from analog.files import plain
 from analog.flow.conditioning import condition
-from analog.hardware.design import Choices, Design, read_design
+from analog.hardware.design import Choices, Design, fingerprint, read_design
 from analog.problem import Problem
 from analog.quantities import engineering
 from analog.run.compiler import Hardware, require_positive
@@ -60,6 +61,11 @@ class DesignResult:
     def circuit(self) -> RealCircuit:
         return self.chosen.circuit
 
+    @cached_property
+    def precision_cost(self) -> float:
+        """Of the chosen loop, built from precision parts alone."""
+        return wholly_better(self.chosen).assembly.cost
+
     @property
     def text(self) -> str:
         """The design file, which `--hardware` takes."""
@@ -79,7 +85,7 @@ class DesignResult:
             | {"status": self.status, "message": self.message, "specification": self.specification}
             | {"description": self.chosen.description, "design": self.chosen.design.choices.model_dump()}
             | {key: compiled[key] for key in ("cost_usd", "part_count", "parts", "power_w", "time_scale")}
-            | {"precision_cost_usd": round(wholly_better(self.chosen).assembly.cost, 2)}
+            | {"precision_cost_usd": round(self.precision_cost, 2)}
             | {"accuracy_reached": reached, "solution_time_s": self.seconds}
             | {
                 key: confirmed[key]
@@ -89,6 +95,8 @@ class DesignResult:
                 "candidates": [
                     {
                         "description": each.option.description,
+                        "trimmers": len(each.option.design.choices.trims),
+                        "rounds": each.option.circuit.rounds,
                         "cost_usd": round(each.option.cost, 2),
                         "accuracy_reached": each.reached,
                         "yield": each.estimate,
@@ -112,9 +120,7 @@ def design(
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> DesignResult:
-    """Starts from the parts of `hardware`. `settling_time` limits the seconds to an answer, all rounds
-    included.
-    """
+    """Starts from the parts of `hardware`. `settling_time` limits the seconds of all rounds together."""
     require_positive("--settling-time", settling_time)
     if not 0 < target_yield <= _HIGHEST_YIELD:
         raise InputError(
@@ -123,7 +129,7 @@ def design(
     settings = Options(seed=seed, accuracy=accuracy, jobs=jobs, time_limit=time_limit, replays=0)
     if hardware == "ideal":
         studied(problem, hardware)
-    start = Design(read_design(hardware).profile, Choices())
+    start = Design(read_design(hardware).profile, Choices(problem=fingerprint(problem)))
     find_ngspice()
     flow = condition(problem)
     if fault := judge_ending(flow, flow.run) or judge_point(
@@ -165,8 +171,7 @@ class _Search:
     def conclude(self, tried: Sequence[Tried]) -> tuple[str, str, Option, ToleranceStudy, float]:
         in_time = [each for each in tried if each.seconds <= self.seconds]
         promising = [each.option for each in in_time if each.estimate >= self.target]
-        # A board that only just passed will often fail on fresh boards, so the surest is always given its
-        # turn.
+        # One that only just passed will often fail on fresh boards, so the surest always has its turn.
         surest = sorted(
             (each for each in in_time if each.estimate >= self.target), key=lambda each: each.reached
         )
@@ -229,6 +234,10 @@ class _Search:
             worst = max(lost, key=lost.__getitem__)
             share = lost[worst] / record["trials"]
             return f"The limit is that {share:.1%} of boards end as {worst}. Start nearer to the optimum."
+        if _reached(study.finished.trials, self.target) <= self.accuracy:
+            if record["outcomes"]["not_settled"] > record["outcomes"]["inaccurate"]:
+                return "The limit is that too many boards are still moving at the end of the run."
+            return f"The limit is confidence: the yield's lower bound is {record['yield']['low']:.4g}."
         try:
             sensitivity = study_sensitivity(option.circuit, time_limit=self.settings.time_limit)
         except UnsolvedError as error:

@@ -107,9 +107,10 @@ def _upgraded(candidate: Candidate, upgrades: list[tuple[str, str]], amplifiers:
     design = candidate.design.choosing(
         precision_multipliers=multipliers, precision_resistors=resistors, precision_amplifiers=amplifiers
     )
-    words = [_counted(len(multipliers), "multiplier")] * bool(multipliers) + ["amplifiers"] * amplifiers
-    words += [f"the resistors of {_counted(len(resistors), 'block')}"] * bool(resistors)
-    return _Base(replace(candidate, design=design), f"{BETTER} {' and '.join(words)}")
+    words = [_counted(len(multipliers), f"{BETTER} multiplier")] * bool(multipliers)
+    words += [f"{BETTER} amplifiers"] * amplifiers
+    words += [f"{BETTER} resistors in {_counted(len(resistors), 'block')}"] * bool(resistors)
+    return _Base(replace(candidate, design=design), ", ".join(words))
 
 
 def _upgrades(candidate: Candidate) -> list[tuple[str, str]]:

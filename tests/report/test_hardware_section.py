@@ -13,6 +13,7 @@ from analog.report.hardware_section import examples, shared_nets
 from analog.report.simulation_page import simulation_page
 from analog.report.simulation_tables import cells
 from tests.boards import every_cell
+from tests.calibrated import board
 
 KINDS = {"summer", "inverter", "integrator", "rectifier", "limiter", "multiplier", "divider", "root"}
 KINDS |= {"exponential", "logarithm", "reference"}
@@ -54,12 +55,19 @@ def test_every_cell_is_drawn_as_it_is_wired(hardware):
         check_drawing(cell, circuit.assembly.designators, shared_nets(circuit))
 
 
-def test_a_follower_is_drawn_and_so_is_a_part_without_a_symbol():
+def test_a_follower_is_drawn_behind_a_trimmer():
     profile = every_cell("standard").schematic.profile
     cell = summing.follower(Draft("copy", "copy", profile, "copy"), "copy_wiper")
     trimmer = Part("t", "trimmer", profile.trimmer, ("x", "copy_wiper", "0"), 1e4)
     designators = {cell.parts[0]: "U1A", trimmer: "RV1"}
     check_drawing(replace(cell, parts=(*cell.parts, trimmer)), designators, {"0", "x", "copy"})
+
+
+def test_trimmers_and_converters_are_drawn_as_they_are_wired():
+    circuit = board("range", True, 5)
+    assert {example.cell.kind for example in examples(circuit)} >= {"trimmer", "converter"}
+    for cell in circuit.schematic.cells:
+        check_drawing(cell, circuit.assembly.designators, shared_nets(circuit))
 
 
 @pytest.fixture(scope="module")

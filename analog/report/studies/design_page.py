@@ -1,0 +1,103 @@
+"""The files of a design, and its report.html."""
+
+import numpy as np
+
+from analog.files import csv_text, json_text
+from analog.quantities import engineering
+from analog.report.folders import DESIGN
+from analog.report.page import KeyFigure, Table, picture, render, table
+from analog.report.studies import pieces
+from analog.report.studies.design_plot import frontier, plot_costs
+from analog.report.studies.pieces import Record
+from analog.report.studies.tolerance_plots import plot_yield
+from analog.report.style import png_bytes
+from analog.report.text import number, percent, printable
+from analog.studies.designing import DesignResult
+
+
+@np.errstate(all="ignore")  # a failed board's answer may be anything
+def design_files(found: DesignResult) -> dict[str, str | bytes]:
+    record = found.to_dict()
+    rows = [each | {"description": printable(each["description"])} for each in record["candidates"]]
+    return {
+        DESIGN: found.text,
+        "result.json": json_text(record),
+        "candidates.csv": csv_text([list(rows[0]), *(list(row.values()) for row in rows)]),
+        "design.png": png_bytes(plot_costs(record)),
+        "report.html": _page(found, record),
+    }
+
+
+def _page(found: DesignResult, record: Record) -> str:
+    wanted = record["specification"]
+    return render(
+        "design.html",
+        title=record["name"],
+        record=record,
+        problem=found.circuit.problem,
+        figures=_key_figures(record),
+        costs=picture(
+            plot_costs(record),
+            f"Each mark is one of {len(record['candidates'])} candidates, judged on the search's boards. The "
+            "ring is the chosen one, judged again on fresh boards. The dotted line is the cost of its "
+            "loop in "
+            "precision parts alone, whatever their accuracy."
+            + " Hollow marks are too slow."
+            * bool(wanted["settling_time_s"]),
+        ),
+        frontier=_boards(frontier(record)),
+        candidates=_boards(record["candidates"]),
+        choices=_choices(record),
+        errors=picture(
+            plot_yield(found.confirmation.finished.trials, wanted["accuracy"]),
+            f"{record['trials']:,} boards of seed {record['seed']}, which the search did not see.",
+        ),
+        replays=pieces.replays(record),
+    )
+
+
+def _key_figures(record: Record) -> list[KeyFigure]:
+    wanted, share = record["specification"], record["yield"]
+    limit = wanted["settling_time_s"]
+    return [
+        KeyFigure("Cost", f"{record['cost_usd']:,.0f} USD", f"{record['part_count']:,} parts, estimated"),
+        KeyFigure("All precision", f"{record['precision_cost_usd']:,.0f} USD", "for the same loop"),
+        KeyFigure(
+            "Accuracy", number(record["accuracy_reached"], 2), f"{number(wanted['accuracy'])} asked for"
+        ),
+        KeyFigure("Yield", percent(share["estimate"]), pieces.interval(share)),
+        KeyFigure("Target yield", percent(wanted["yield"]), "for the lower bound"),
+        KeyFigure(
+            "Time",
+            engineering(record["solution_time_s"], "s"),
+            f"{engineering(limit, 's')} allowed" if limit else "to an answer",
+        ),
+    ]
+
+
+def _boards(candidates: list[Record]) -> Table:
+    rows = (
+        [
+            each["description"],
+            f"{each['cost_usd']:,.0f}",
+            number(each["accuracy_reached"], 2),
+            percent(each["yield"], 1),
+            engineering(each["solution_time_s"], "s"),
+        ]
+        for each in candidates
+    )
+    return table(["Board", "USD", "Accuracy", "Yield", "Time"], rows, limit=200)
+
+
+def _choices(record: Record) -> Table:
+    design = record["design"]
+    rows = [
+        ["Precision multipliers", ", ".join(design["precision_multipliers"]) or "none"],
+        ["Precision resistors", ", ".join(design["precision_resistors"]) or "none"],
+        ["Precision amplifiers", "all" if design["precision_amplifiers"] else "none"],
+        ["Trimmers", ", ".join(design["trims"]) or "none"],
+        ["Rounds of refinement", str(design["refine"] or "none")],
+        ["Time scale", f"{record['time_scale']:g}"],
+        ["Power", engineering(record["power_w"], "W")],
+    ]
+    return table([], rows, text_columns=2)
