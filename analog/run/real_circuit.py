@@ -76,7 +76,7 @@ class RealCircuit(Circuit):
     def given(
         self, seed: int, boards: range, ports: Array, warming: float = 0.0, supply: float | None = None
     ) -> Array:
-        """The network's given values, one column a board. Boards are trimmed at 25 °C and the usual supply."""
+        """The network's given values, one column a board. Trimming is at 25 °C and the usual supply."""
         schematic, procedure = self.schematic, self.synthesis.procedure
         given = np.repeat(schematic.given(ports, schematic.nominal)[:, None], len(boards), axis=1)
         is_moved = bool(warming or supply)

@@ -25,7 +25,7 @@ class Rounds(NamedTuple):
 
 
 def refiner(circuit: Circuit, inputs: dict[str, float] | None = None) -> Refiner:
-    """The digital side for one real board. `inputs` are the values in force, if not the problem's last ones."""
+    """The digital side for one real board. `inputs` are those in force, if not the problem's last ones."""
     if not isinstance(circuit, RealCircuit) or circuit.synthesis.correction is None:
         raise InputError('This circuit has no converters. Compile it with hardware="standard", refine=5.')
     if unknown := sorted((inputs or {}).keys() - circuit.inputs.keys()):
