@@ -31,6 +31,7 @@ _ATTEMPTS = (
 _STIFF = 300.0  # fastest rate times settling time, beyond which another scaling is worth a trial
 _VERY_STIFF = 1e9  # beyond which bounding the speed is worth its multipliers
 _MOST_CORNERS = 16
+_MOST_WORK = 5000  # attempts times variables and constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +81,7 @@ class Flow:
         for run in self.runs:
             for state in run.states[:, np.linspace(0, len(run.times) - 1, 8).astype(int)].T:
                 try:
-                    jacobian = self.loop.jacobian(state, run.inputs, run.state_sizes)
-                    rates.append(abs(np.linalg.eigvals(jacobian)).max())
+                    rates.append(self.loop.fastest_rate(state, run.inputs, run.state_sizes))
                 except np.linalg.LinAlgError:
                     continue  # a singular or undefined point has no rate
         return float(max(rates))
@@ -109,7 +109,7 @@ def condition(problem: Problem) -> Flow:
 
 def _search(functions: Functions, sizes: Array) -> Flow:
     failures: list[Flow] = []
-    for style, from_last in _ATTEMPTS:
+    for style, from_last in _ATTEMPTS[: max(2, _MOST_WORK // (functions.n + functions.m))]:
         last = failures[-1] if failures else None
         if from_last and last and last.certificate and last.run.ending != "escape":
             flow = retune(last, style)
@@ -119,6 +119,8 @@ def _search(functions: Functions, sizes: Array) -> Flow:
         if flow.solved:
             return flow
         failures.append(flow)
+        if functions.n > _MOST_WORK and flow.run.ending == "stalled":
+            break
         if len(failures) == 2 and all(_is_conclusive(failure) for failure in failures):
             break
     return min(failures, key=_distance_from_success)
@@ -139,7 +141,9 @@ def _distance_from_success(flow: Flow) -> tuple[bool, bool, float]:
     return (
         unfinished,
         not certificate.feasible,
-        0 if certificate.feasible else round(np.log10(certificate.infeasibility)),
+        0
+        if certificate.feasible
+        else np.round(np.log10(np.nan_to_num(certificate.infeasibility, nan=1e300))),
     )
 
 
@@ -174,6 +178,8 @@ def _failures(flow: Flow) -> int:
 
 def _polish(flow: Flow) -> Flow:
     """The first success was tuned far from the answer; tuning at the answer usually settles sooner."""
+    if flow.functions.is_large:
+        return _polish_large(flow)
     best = flow
     for style in dict.fromkeys([Style(), Style(by_curvature=True), Style(firmness=10), flow.style]):
         candidate = retune(flow, style)
@@ -186,6 +192,20 @@ def _polish(flow: Flow) -> Flow:
         if is_as_good(candidate, flow) and candidate.stiffness < best.stiffness / 100:
             return candidate
     return best
+
+
+def _polish_large(flow: Flow) -> Flow:
+    """A run is costly, so there is one more only if tuning at the answer would change the loop much."""
+    before = flow.loop.settings
+    after = tune(flow.functions, [(flow.run.end, flow.run.inputs)], flow.ranges, flow.style).loop.settings
+    ratios = np.append(
+        after.q * after.scales**2 / (before.q * before.scales**2),
+        after.multiplier_rate / before.multiplier_rate,
+    )
+    if flow.stiffness < _STIFF or abs(np.log(ratios)).max() < 1.5:
+        return flow
+    again = retune(flow, flow.style)
+    return again if again.stiffness < flow.stiffness and is_as_good(again, flow) else flow
 
 
 def _cover(flow: Flow) -> Flow:
@@ -211,12 +231,13 @@ def _with_others(flow: Flow) -> Flow:
     if not len(varying):
         return flow
     random = np.random.default_rng(0)
-    if 2 ** len(varying) <= _MOST_CORNERS:
+    most = _MOST_CORNERS if n + functions.m < _MOST_WORK / 5 else 2
+    if 2 ** len(varying) <= most:
         corners = np.array(list(itertools.product((0.0, 1.0), repeat=len(varying))))
     else:
-        corners = random.integers(0, 2, (_MOST_CORNERS // 2, len(varying))).astype(float)
+        corners = random.integers(0, 2, (most // 2, len(varying))).astype(float)
         corners = np.vstack([corners, 1 - corners[::-1]])
-    inside = random.permuted(np.tile([0.25, 0.5, 0.75], (len(varying), 1)), axis=1).T
+    inside = random.permuted(np.tile([0.25, 0.5, 0.75], (len(varying), 1)), axis=1).T[: most // 4]
     cases = np.tile(low, (len(corners) + len(inside), 1))
     cases[:, varying] += np.vstack([corners, inside]) * (high - low)[varying]
     runs = [integrate(loop, loop.initial_state(case[:n]), case[n:], flow.ranges, flow.pace) for case in cases]

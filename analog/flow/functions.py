@@ -4,11 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from analog.flow.saddle import Hessian, Matrix
 from analog.problem.derivatives import gradient
-from analog.problem.expression import ZERO, Expr, dot, symbol
+from analog.problem.expression import ZERO, Expr, dot, symbol, total
 from analog.problem.model import Problem
 from analog.problem.program import Array, Program
+
+LARGE = 90  # variables and constraints, beyond which every matrix is sparse
 
 
 @dataclass(frozen=True)
@@ -20,13 +24,12 @@ class Point:
     cost: float
     gradient: Array
     residuals: Array
-    jacobian: Array
+    jacobian: Matrix
 
     @property
     def is_finite(self) -> bool:
-        return all(
-            np.isfinite(part).all() for part in (self.cost, self.gradient, self.residuals, self.jacobian)
-        )
+        entries = self.jacobian.data if sparse.issparse(self.jacobian) else self.jacobian
+        return all(np.isfinite(part).all() for part in (self.cost, self.gradient, self.residuals, entries))
 
 
 class Functions:
@@ -37,6 +40,7 @@ class Functions:
         self.columns = {node: column for column, node in enumerate(self.symbols)}
         self.bodies = [constraint.body for constraint in problem.constraints]
         self.n, self.m = len(self.symbols), len(self.bodies)
+        self.is_large = self.n + self.m > LARGE
         self.cost_gradient = self._dense(gradient(problem.cost, self.columns))
         self.rows = [gradient(body, self.columns) for body in self.bodies]
 
@@ -51,6 +55,7 @@ class Functions:
 
         self._entry_rows = np.array([k for k, row in enumerate(self.rows) for _ in row], dtype=np.intp)
         self._entry_columns = np.array([column for row in self.rows for column in row], dtype=np.intp)
+        self._row_starts = np.cumsum([0, *map(len, self.rows)])
         entries = [entry for row in self.rows for entry in row.values()]
         self._first_order = Program(
             [problem.cost, *self.cost_gradient, *self.bodies, *entries], self.arguments
@@ -66,8 +71,13 @@ class Functions:
     def at(self, x: Array, inputs: Array) -> Point:
         values = self._first_order(np.concatenate([x, inputs]))
         n, m = self.n, self.m
-        jacobian = np.zeros((m, n))
-        jacobian[self._entry_rows, self._entry_columns] = values[1 + n + m :]
+        if self.is_large:
+            jacobian = sparse.csr_array(
+                (values[1 + n + m :], self._entry_columns, self._row_starts), shape=(m, n)
+            )
+        else:
+            jacobian = np.zeros((m, n))
+            jacobian[self._entry_rows, self._entry_columns] = values[1 + n + m :]
         return Point(x, inputs, values[0], values[1 : 1 + n], values[1 + n : 1 + n + m], jacobian)
 
     def values(self, x: Array, inputs: Array) -> tuple[Array, Array]:
@@ -94,6 +104,21 @@ class Functions:
         """∇²(v − λ·c) times each column of `directions`."""
         fixed = np.concatenate([point.x, point.inputs, multipliers])
         return self._curvature(np.vstack([_columns(fixed, directions.shape[1]), directions]))
+
+    @cached_property
+    def _lagrangian_slope(self) -> Program:
+        multipliers = [symbol(f"#multiplier{k}") for k in range(self.m)]
+        terms = [[slope] for slope in self.cost_gradient]
+        for multiplier, row in zip(multipliers, self.rows, strict=True):
+            for column, entry in row.items():
+                if not entry.is_constant:
+                    terms[column].append(-multiplier * entry)
+        return Program([total(each) for each in terms], self.arguments + multipliers)
+
+    def hessian(self, point: Point, multipliers: Array) -> Hessian:
+        """∇²(v − λ·c), in a form that stays sparse."""
+        values = np.concatenate([point.x, point.inputs, multipliers])
+        return Hessian(self._lagrangian_slope.sparse_jacobian(values, self.n), self.n)
 
     def spread(self, point: Point, sizes: Array) -> tuple[float, Array]:
         """How much the cost and each residual typically change when x moves by a good part of `sizes`."""

@@ -1,10 +1,12 @@
 """The closed loop's right-hand side, straight from the formulas. It never sees the block graph."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analog.errors import InputError
 from analog.flow.functions import Functions, Point
 from analog.flow.projections import Explicit, Projector, Recursive, Regularized
+from analog.flow.saddle import Matrix, dense, largest_eigenvalue, scaled
 from analog.flow.settings import Settings
 from analog.problem.derivatives import gradient
 from analog.problem.expression import ZERO, Expr
@@ -22,7 +24,7 @@ class Loop:
         method = functions.problem.method
         self._order, self._held = (np.array(rows, dtype=np.intp) for rows in (settings.order, settings.held))
         self._restored = np.setdiff1d(np.flatnonzero(functions.is_equality), self._held)
-        self._scaling = np.outer(settings.weights, settings.scales)
+        self._scaling = None if functions.is_large else np.outer(settings.weights, settings.scales)
         if method.tangent:
             self._tangent = Program([entry for row in method.tangent for entry in row], functions.arguments)
         self._adapts = method.q == "pseudo-inverse" and settings.mixing is None
@@ -40,18 +42,18 @@ class Loop:
     def rate(self, state: Array, inputs: Array) -> Array:
         settings, n = self.settings, self.functions.n
         point = self.functions.at(self.variables(state), inputs)
-        gradients = point.jacobian * self._scaling
+        gradients = self.gradients(point)
         residuals = point.residuals * settings.weights
 
         force = settings.q * settings.scales * point.gradient
         force += settings.bound_gain * (state[:n] - point.x) / settings.scales
         stored = state[n:]
         if len(stored):
-            multipliers = stored + self._limited(settings.feedback * residuals)[self._held]
+            multipliers = stored + self.limited(settings.feedback * residuals)[self._held]
             multipliers = np.where(
                 self.functions.is_equality[self._held], multipliers, np.maximum(multipliers, 0.0)
             )
-            force += multipliers @ gradients[self._held]
+            force += multipliers @ _rows(gradients, self._held)
             stored = settings.multiplier_rate * (multipliers - stored)
 
         projector = self.projector(point, gradients)
@@ -62,27 +64,33 @@ class Loop:
             ) @ control
         elif settings.mixing is not None:
             control = settings.mixing @ control
-        pull = self._limited(settings.rho * residuals)
-        velocity = -projector.apply(control) - pull[self._restored] @ gradients[self._restored]
+        pull = self.limited(settings.rho * residuals)
+        velocity = -projector.apply(control) - pull[self._restored] @ _rows(gradients, self._restored)
 
         rate = np.concatenate([velocity * settings.scales, stored])
         if settings.speed_limit is not None:
             rate *= settings.speed_limit / np.sqrt(1 + velocity @ velocity)
         return rate
 
-    def _limited(self, pull: Array) -> Array:
+    def gradients(self, point: Point) -> Matrix:
+        """Of the weighted constraints, by the scaled variables."""
+        if self._scaling is None:
+            return scaled(point.jacobian, self.settings.weights, self.settings.scales)
+        return point.jacobian * self._scaling
+
+    def limited(self, pull: Array) -> Array:
         limit = self.settings.restoring_limit
         return pull if limit is None else np.minimum(np.maximum(pull, -limit), limit)
 
-    def projector(self, point: Point, gradients: Array) -> Projector:
+    def projector(self, point: Point, gradients: Matrix) -> Projector:
         settings = self.settings
         if settings.projection == "tangent":
             return Explicit(self.tangent(point))
         if settings.basis is not None:
             return Explicit(settings.basis)
         if settings.projection in ("recursive", "network"):
-            return Recursive(gradients[self._order], settings.gamma[self._order].tolist())
-        return Regularized(gradients[self._order], settings.epsilon)
+            return Recursive(dense(_rows(gradients, self._order)), settings.gamma[self._order].tolist())
+        return Regularized(dense(_rows(gradients, self._order)), settings.epsilon)
 
     def tangent(self, point: Point) -> Array:
         return self._tangent(np.concatenate([point.x, point.inputs])).reshape(self.functions.n, -1)
@@ -91,7 +99,7 @@ class Loop:
         """Example 2's Q = μ((ΘAᵀAΘᵀ)† + εI), where AΘᵀ is the residuals' Jacobian times f."""
         method = self.functions.problem.method
         jacobian = self._residual_jacobian(np.concatenate([point.x, point.inputs]))
-        projector = self.projector(point, point.jacobian * self._scaling)
+        projector = self.projector(point, self.gradients(point))
         theta = projector.apply_transposed(jacobian.reshape(-1, self.functions.n).T)
         inverse = np.linalg.pinv(theta @ theta.T, rcond=1e-10, hermitian=True)
         return (method.mu or PAPER_MU) * (inverse + (method.q_epsilon or PAPER_EPSILON) * np.eye(len(theta)))
@@ -100,11 +108,23 @@ class Loop:
         """Hold the pseudo-inverse at its present value until the next call."""
         self._sampled_gain = self.pseudo_inverse(self.functions.at(self.variables(state), inputs))
 
-    def jacobian(self, state: Array, inputs: Array, sizes: Array) -> Array:
-        """By differences, in units of `sizes`; good for rates, not for certificates."""
+    def fastest_rate(self, state: Array, inputs: Array, sizes: Array) -> float:
+        """The Jacobian's largest eigenvalue, by differences in units of `sizes`."""
         here = self.rate(state, inputs)
+        if self.functions.is_large:
+            units = 1e-7 * np.append(self.settings.scales, np.ones(len(state) - self.functions.n))
+            return largest_eigenvalue(
+                lambda way: (self.rate(state + units * way, inputs) - here) / units, len(state)
+            )
         moved = [self.rate(state + step, inputs) - here for step in np.diag(1e-7 * sizes)]
-        return np.array(moved).T / (1e-7 * sizes[:, None])
+        return float(abs(np.linalg.eigvals(np.array(moved).T / (1e-7 * sizes[:, None]))).max())
+
+
+def _rows(matrix: Matrix, rows: NDArray[np.intp]) -> Matrix:
+    """Indexing a sparse matrix is slow, and the network wants all of its rows or none."""
+    if not len(rows):
+        return np.zeros((0, matrix.shape[1]))
+    return matrix if len(rows) == matrix.shape[0] and (np.diff(rows) > 0).all() else matrix[rows]
 
 
 def _residual_jacobian(functions: Functions) -> Program:

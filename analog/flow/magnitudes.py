@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
+from analog.flow.saddle import Hessian, Saddle
 from analog.problem.expression import Expr, walk
 from analog.problem.model import Problem
 from analog.problem.program import Array
@@ -65,9 +65,10 @@ def _fit(equations: list[Equation], nodes: list[Expr]) -> Array:
     )
     matrix = sparse.csr_array((values, (rows, columns)), shape=(len(equations), len(nodes)), dtype=float)
     trust, targets = np.array([(weight**2, target) for weight, _, target in equations]).T
-    misfit = np.zeros(len(equations))
+    misfit, saddle = np.zeros(len(equations)), Saddle()
     for _ in range(6):
         weighted = matrix.T.multiply(trust / np.hypot(misfit, 0.5)).tocsr()
-        logs = np.atleast_1d(spsolve((weighted @ matrix).tocsc(), weighted @ targets))
+        solve = saddle.solver(Hessian(weighted @ matrix, len(nodes)), 0.0, matrix[:0], 0.0)
+        logs = solve(weighted @ targets, np.zeros(0))[0]
         misfit = matrix @ logs - targets
     return logs

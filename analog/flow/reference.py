@@ -5,12 +5,13 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 from scipy.integrate import LSODA, OdeSolution, solve_ivp
 
+from analog.flow import large_steps
 from analog.flow.loop import Loop
 from analog.problem.program import Array
 
@@ -21,6 +22,7 @@ _AT_REST = 1e-7  # the motion over the latter half of the run, relative to the s
 _ESCAPE = 1e6  # times a variable's expected size
 _LONGEST = 1e9  # flow time, in units of the slower of the loop's gains
 _STEPS = 4000
+_LARGE_WORK, _LEAST_LARGE_STEPS = 10_000_000, 600  # steps times states
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Trajectory:
     states: Array
     state_sizes: Array  # what the integration's tolerances were relative to
     ending: Ending
-    interpolant: OdeSolution | None
+    interpolant: Callable[[Array], Array] | None
 
     @cached_property
     def x(self) -> Array:
@@ -116,6 +118,9 @@ def integrate(
     def rate(time: float, values: Array) -> Array:
         return loop.rate(values, schedule(time) if schedule else inputs)
 
+    if functions.is_large and interval == math.inf:
+        return _integrate_large(watch, rate, inputs, pace, corners)
+
     class Watched(LSODA):
         status: str
 
@@ -155,3 +160,29 @@ def integrate(
     return Trajectory(
         loop, inputs, np.array(watch.times), np.array(watch.states).T, sizes, watch.ending, interpolant
     )
+
+
+def _integrate_large(
+    watch: _Watch, rate: large_steps.Rate, inputs: Array, pace: float, corners: tuple[float, ...]
+) -> Trajectory:
+    loop, state = watch.loop, watch.states[0]
+    watch.steps = min(watch.steps, max(_LARGE_WORK // len(state), _LEAST_LARGE_STEPS) + 10 * len(corners))
+    with np.errstate(all="ignore"):
+        try:
+            for time, reached in large_steps.steps(loop, rate, state, inputs, watch.sizes, pace, corners):
+                if watch.is_over(time, reached):
+                    break
+                if time > _LONGEST**1.5 / pace:
+                    watch.ending = "time"
+                    break
+        except np.linalg.LinAlgError:
+            watch.ending = "singular"
+    times, states = np.array(watch.times), np.array(watch.states).T
+    interpolant = partial(_between, times, states) if len(times) > 1 else None
+    return Trajectory(loop, inputs, times, states, watch.sizes, watch.ending or "stalled", interpolant)
+
+
+def _between(times: Array, states: Array, wanted: Array) -> Array:
+    after = np.clip(np.searchsorted(times, wanted), 1, len(times) - 1)
+    share = (wanted - times[after - 1]) / (times[after] - times[after - 1])
+    return states[:, after - 1] * (1 - share) + states[:, after] * share

@@ -1,8 +1,9 @@
 """The block graph, and the mathematics of each kind of block."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import networkx as nx
@@ -55,7 +56,7 @@ class Block:
         argument = weighted_sum([*zip(self.weights, inputs, strict=True), (self.offset, ONE)])
         if self.kind in FUNCTION_KINDS:
             return self.gain * apply(FUNCTION_KINDS[self.kind], argument)
-        return self.gain * power(argument, self.exponent)
+        return self.gain * (power(argument, self.exponent) if self.kind == "power" else argument)
 
     def __str__(self) -> str:
         if self.kind in ("multiplier", "divider"):
@@ -118,25 +119,40 @@ class BlockGraph:
         values = self._program(np.concatenate([states, inputs]))
         return values[: len(self.blocks)], values[len(self.blocks) :]
 
-    def rescaled(self, units: Mapping[str, float], time_scale: float = 1.0) -> "BlockGraph":
-        """The same loop with other units for the outputs, running `time_scale` times as fast."""
+    def rescaled(
+        self, units: Mapping[str, float], time_scale: float = 1.0, as_terms: bool = False
+    ) -> "BlockGraph":
+        """The same loop with other units for the outputs, running `time_scale` times as fast.
+
+        With `as_terms`, the new outputs are taken to be the terms themselves, so that every unit is one.
+        """
 
         def rescale(block: Block) -> Block:
             ratios = [units[name] / self.blocks[name].unit for name in block.inputs]
-            gain = block.gain * block.unit / units[block.name]
-            block = replace(block, unit=units[block.name])
+            inner, gain = 1.0, block.gain * block.unit / units[block.name]
             if block.kind == "multiplier":
-                return replace(block, gain=gain * ratios[0] * ratios[1])
-            if block.kind == "divider":
-                return replace(block, gain=gain * ratios[0] / ratios[1])
-            inner, gain = (gain, 1.0) if block.kind in ("input", "summer", "integrator") else (1.0, gain)
-            if block.kind == "rectifier":
-                inner, gain = abs(gain), float(np.sign(gain))
-            inner *= time_scale if block.kind == "integrator" else 1.0
+                gain = gain * ratios[0] * ratios[1]
+            elif block.kind == "divider":
+                gain = gain * ratios[0] / ratios[1]
+            elif block.kind in ("input", "summer", "integrator"):
+                inner, gain = gain * (time_scale if block.kind == "integrator" else 1.0), 1.0
+            elif block.kind == "rectifier":
+                inner, gain = abs(gain), math.copysign(1.0, gain)
             weights = tuple(
-                inner * weight * ratio for weight, ratio in zip(block.weights, ratios, strict=True)
+                inner * weight * ratio for weight, ratio in zip(block.weights, ratios, strict=False)
             )
-            return replace(block, weights=weights, offset=inner * block.offset, gain=gain)
+            unit = 1.0 if as_terms else units[block.name]
+            return Block(
+                block.name,
+                block.kind,
+                block.term,
+                block.inputs,
+                weights,
+                inner * block.offset,
+                gain,
+                block.exponent,
+                unit,
+            )
 
         return BlockGraph(map(rescale, self.blocks.values()), self.outputs)
 

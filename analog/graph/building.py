@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from analog.graph.blocks import FUNCTION_KINDS, SUMMING_KINDS, Block, BlockGraph
 from analog.graph.lowering import Equations
-from analog.graph.passes import count_uses
-from analog.problem.expression import ONE, Expr, describe, split_factor, walk
+from analog.problem.expression import ONE, Expr, describe, split_factor
 
 _KINDS = {"sum": "summer", "const": "summer", "mul": "multiplier", "div": "divider", "pow": "power"}
 _KINDS |= {function: kind for kind, function in FUNCTION_KINDS.items()}
@@ -23,7 +22,7 @@ def build(equations: Equations) -> BlockGraph:
 class _Builder:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
-        self.uses = count_uses(equations.roots)
+        self.uses = equations.uses
         self.names: dict[Expr, str] = {}
         self.terms: dict[Expr, str] = {}
         self.factors: dict[Expr, float] = {}  # the named term over the node that the block is made from
@@ -42,7 +41,7 @@ class _Builder:
         self.names |= {node: f"in{i}" for i, node in enumerate(equations.inputs)}
         self.names.pop(ONE, None)
 
-        nodes = [node for node in walk(equations.roots) if node.args and split_factor(node)[1] is node]
+        nodes = [node for node in equations.nodes if node.args and split_factor(node)[1] is node]
         summed = [*equations.rates, *(node.args[0] for node in nodes if _KINDS[node.op] in SUMMING_KINDS[2:])]
         self.absorbed = {
             core for _, core in map(split_factor, summed) if core.op == "sum" and self.uses[core] == 1
@@ -67,8 +66,7 @@ class _Builder:
         factors = dict.fromkeys(plain.blocks, 1.0) | {
             self.names[n]: f for n, f in self.factors.items() if n in self.names
         }
-        exact = plain.rescaled({name: 1 / factor for name, factor in factors.items()})
-        return BlockGraph((replace(block, unit=1.0) for block in exact.blocks.values()), exact.outputs)
+        return plain.rescaled({name: 1 / factor for name, factor in factors.items()}, as_terms=True)
 
     def _block(self, node: Expr) -> Block:
         is_square = node.op == "pow" and node.number == 2

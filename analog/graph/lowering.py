@@ -1,8 +1,11 @@
 """The closed loop as expressions of its integrators and inputs."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -17,8 +20,10 @@ from analog.problem.expression import (
     dot,
     rebuild,
     rewrite,
+    split_factor,
     symbol,
     total,
+    walk,
 )
 
 DELTA = "δ"
@@ -38,9 +43,30 @@ class Equations:
     def roots(self) -> list[Expr]:
         return [*self.outputs, *self.rates]
 
+    @cached_property
+    def nodes(self) -> list[Expr]:
+        """What the circuit needs, each after its arguments."""
+        return walk(self.roots)
+
+    @cached_property
+    def uses(self) -> Counter[Expr]:
+        """How many blocks read each node. A constant factor is a resistor of the reader, not a block."""
+        blocks = (node for node in self.nodes if split_factor(node)[1] is node)
+        return Counter(split_factor(arg)[1] for arg in chain(self.roots, *(node.args for node in blocks)))
+
+    @cached_property
+    def _with_terms(self) -> list[Expr]:
+        return self.nodes + walk(self.terms, skip=self.nodes)
+
     def rewritten(self, rule: Callable[[Expr, Sequence[Expr]], Expr]) -> "Equations":
-        """Apply `rule` from the leaves up; names follow their expressions."""
-        images = rewrite([*self.roots, *self.terms], rule)
+        """Apply `rule` from the leaves up; names follow their expressions. If nothing changes, this is
+        returned.
+        """
+        images: dict[Expr, Expr] = {}
+        for node in self._with_terms:
+            images[node] = rule(node, [images[arg] for arg in node.args]) if node.args else node
+        if all(images[root] is root for root in self.roots):
+            return self
         terms: dict[Expr, str] = {}
         for node, term in self.terms.items():
             terms.setdefault(images[node], term)

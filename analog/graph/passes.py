@@ -3,7 +3,7 @@
 Constants fold, equal terms are shared and dead ones vanish as expressions are built, so those need no pass.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 from analog.graph.lowering import Equations
@@ -15,7 +15,6 @@ from analog.problem.expression import (
     power,
     rebuild,
     split_factor,
-    walk,
     weighted_sum,
 )
 
@@ -24,18 +23,12 @@ Terms = list[tuple[float, Expr]]
 
 
 def simplify(equations: Equations) -> Equations:
-    for step in (expand_powers, merge_sums, factor_sums, merge_sums, factor_sums, merge_sums, narrow_sums):
-        equations = step(equations)
-    return equations
-
-
-def count_uses(roots: Sequence[Expr]) -> Counter[Expr]:
-    """How many blocks read each node. A constant factor is a resistor of the reader, not a block."""
-    uses = Counter(split_factor(root)[1] for root in roots)
-    for node in walk(roots):
-        if split_factor(node)[1] is node:
-            uses.update(split_factor(arg)[1] for arg in node.args)
-    return uses
+    equations = merge_sums(expand_powers(equations))
+    for _ in range(2):
+        if (factored := factor_sums(equations)) is equations:
+            break
+        equations = merge_sums(factored)
+    return narrow_sums(equations)
 
 
 def expand_powers(equations: Equations) -> Equations:
@@ -63,10 +56,15 @@ def merge_sums(equations: Equations) -> Equations:
     A shared one stays: were ρc copied into each integrator, unequal resistors would turn it into a force
     along the feasible set.
     """
-    uses = count_uses(equations.roots)
+    uses = equations.uses
 
     def rule(node: Expr, args: Sequence[Expr]) -> Expr:
         if node.op != "sum" or split_factor(node)[1] is not node:
+            return rebuild(node, args)
+        if all(
+            split_factor(new)[1].op != "sum" or uses[old] > 1
+            for old, new in zip(node.args, args, strict=True)
+        ):
             return rebuild(node, args)
         terms: Terms = [(node.number, ONE)]
         for weight, old, new in zip(node.weights, node.args, args, strict=True):
@@ -82,7 +80,7 @@ def merge_sums(equations: Equations) -> Equations:
 
 def factor_sums(equations: Equations) -> Equations:
     """a·b + a·c becomes a·(b + c), and b/a + c/a becomes (b + c)/a, where nothing else reads the terms."""
-    uses = count_uses(equations.roots)
+    uses = equations.uses
 
     def rule(node: Expr, args: Sequence[Expr]) -> Expr:
         if node.op != "sum" or len(args) < 2:
@@ -100,6 +98,8 @@ def factor_sums(equations: Equations) -> Equations:
                 taken |= free
                 inner = weighted_sum(members[index] for index in sorted(free))
                 terms.append((1.0, inner / common if operation == "div" else multiply(inner, common, False)))
+        if not taken:
+            return rebuild(node, args)
         return weighted_sum(
             [(node.number, ONE), *(term for index, term in enumerate(terms) if index not in taken)]
         )

@@ -56,14 +56,20 @@ def measure(graph: BlockGraph, flow: Flow, length: float) -> Signals:
     low, high = np.full(len(graph.blocks), np.inf), np.full(len(graph.blocks), -np.inf)
     rounding, random = np.zeros(len(graph.blocks)), np.random.default_rng(0)
     units = random.uniform(1, 2, (len(graph.blocks), 1))
-    twin = graph.rescaled(dict(zip(graph.blocks, units[:, 0], strict=True)))
+    is_large = flow.functions.is_large
+    twin = graph if is_large else graph.rescaled(dict(zip(graph.blocks, units[:, 0], strict=True)))
     for run in flow.runs:
         states, inputs = visited(run, length, most)
         values = graph.evaluate(states, inputs)[0]
-        beside = (
-            units
-            * twin.evaluate(states / units[: len(states)], inputs / units[len(states) :][: len(inputs)])[0]
-        )
+        if is_large:  # a second graph is costly, and moving the last bits rounds differently too
+            beside = graph.evaluate(states * (1 + 4e-16 * units[: len(states)]), inputs)[0]
+        else:
+            beside = (
+                units
+                * twin.evaluate(states / units[: len(states)], inputs / units[len(states) :][: len(inputs)])[
+                    0
+                ]
+            )
         with np.errstate(invalid="ignore"):
             rounding = np.maximum(rounding, np.nan_to_num(abs(beside - values), posinf=0.0).max(axis=1))
         finite = np.isfinite(values)

@@ -7,6 +7,7 @@ user's factoring is usually the cheapest circuit. Depth never meets Python's rec
 from __future__ import annotations
 
 import math
+import threading
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -58,7 +59,7 @@ class Expr:
         return _scaled(-1.0, self)
 
     def __mul__(self, other: Operand) -> Expr:
-        return multiply(self, as_expr(other))
+        return multiply(self, other) if isinstance(other, Expr) else _scaled(other, self)
 
     def __truediv__(self, other: Operand) -> Expr:
         return divide(self, as_expr(other))
@@ -87,6 +88,7 @@ Operand = Expr | float
 _HALF = 2**30 - 1
 
 _interned: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
+_interning = threading.Lock()
 
 
 def _node(
@@ -103,7 +105,8 @@ def _node(
         ranks = [arg.rank for arg in args]
         shape = hash((zlib.crc32((op + name).encode()), *[rank >> 30 for rank in ranks]))
         node.rank = (shape & _HALF) << 30 | hash((weights, number, *ranks)) & _HALF
-        _interned[key] = node
+        with _interning:  # a study's threads may build the same node at once
+            node = _interned.setdefault(key, node)
     return node
 
 
@@ -222,10 +225,10 @@ def dot(left: Iterable[Operand], right: Iterable[Operand]) -> Expr:
     return total(as_expr(a) * b for a, b in zip(left, right, strict=True))
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Every node under the roots once, each after its arguments."""
+def walk(roots: Iterable[Expr], skip: Iterable[Expr] = ()) -> list[Expr]:
+    """Every node under the roots once, each after its arguments. It does not enter those of `skip`."""
     order: list[Expr] = []
-    seen: set[Expr] = set()
+    seen = set(skip)
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
         node, expanded = stack.pop()
@@ -234,13 +237,13 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args) if arg not in seen)
+            stack += [(arg, False) for arg in reversed(node.args) if arg not in seen]
     return order
 
 
 def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments."""
-    if all(new is old for new, old in zip(args, node.args, strict=True)):
+    if tuple(args) == node.args:
         return node
     if node.op == "sum":
         return weighted_sum([*zip(node.weights, args, strict=True), (node.number, ONE)])

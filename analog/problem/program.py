@@ -45,6 +45,7 @@ _SLOPES: dict[str, Callable[[Array, Array], Array]] = {
 }
 # Below this many nodes a plain loop over one point beats NumPy's cost per call.
 _SMALL = 400
+_WIDE = 64
 
 
 class Program:
@@ -66,6 +67,7 @@ class Program:
         self._size = self._inputs + len(self._nodes)
         for name, node in definitions.items():
             self._slot[name] = self._slot[node]
+        self._wide: dict[int, NDArray[np.intp]] = {}
         self._outputs = np.array([self._slot[node] for node in outputs], dtype=np.intp)
 
     def __call__(self, values: ArrayLike) -> Array:
@@ -81,6 +83,46 @@ class Program:
 
     def jacobian(self, point: ArrayLike) -> sparse.csr_array:
         """Outputs by inputs, with zero where a slope is undefined. It costs one sparse product a level."""
+        return self._chained(self._slopes(point), self._picking(self._outputs), np.arange(self._inputs))
+
+    def sparse_jacobian(self, point: ArrayLike, count: int) -> sparse.csr_array:
+        """By the first `count` inputs. Each node that depends on many of them gets a column of its own, and
+        a row below the outputs' that is zero when that column's value follows from the others.
+        """
+        if count not in self._wide:
+            self._wide[count] = self._wide_slots(count)
+        slopes, wide = self._slopes(point), self._wide[count]
+        columns = np.append(np.arange(count), wide)
+        narrow = sparse.diags_array(np.isin(np.arange(self._size), wide, invert=True).astype(float)) @ slopes
+        start = sparse.vstack([self._picking(self._outputs), slopes[wide]], format="csr")
+        own = sparse.vstack(
+            [sparse.csr_array((len(self._outputs), self._size)), self._picking(wide)], format="csr"
+        )
+        return (self._chained(narrow, start, columns) - own[:, columns]).tocsr()
+
+    def _wide_slots(self, count: int) -> NDArray[np.intp]:
+        widths, wide = [1] * count + [0] * (self._size - count), []
+        for node in self._nodes:
+            slot, width = self._slot[node], sum(widths[self._slot[arg]] for arg in node.args)
+            widths[slot] = width if width <= _WIDE else 1
+            wide += [slot] * (width > _WIDE)
+        return np.array(wide, dtype=np.intp)
+
+    def _picking(self, slots: NDArray[np.intp]) -> sparse.csr_array:
+        return sparse.csr_array(
+            (np.ones(len(slots)), slots, np.arange(len(slots) + 1)), shape=(len(slots), self._size)
+        )
+
+    def _chained(
+        self, slopes: sparse.csr_array, reach: sparse.csr_array, columns: NDArray[np.intp]
+    ) -> sparse.csr_array:
+        total = reach
+        while (reach := reach @ slopes).nnz:
+            total = total + reach
+        return total[:, columns]
+
+    def _slopes(self, point: ArrayLike) -> sparse.csr_array:
+        """Of each node, by its own arguments."""
         values = self._many(np.asarray(point, dtype=float)[:, None])[:, 0]
         entries: list[tuple[Any, Any, Array]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         with np.errstate(all="ignore"):
@@ -99,12 +141,7 @@ class Program:
                 entries += [(targets, *pair) for pair in zip(operands, slopes, strict=True)]
         rows, columns, data = map(np.concatenate, zip(*entries, strict=True))
         data = np.nan_to_num(data, posinf=0.0, neginf=0.0)
-        step = sparse.csr_array((data, (rows, columns)), shape=(self._size, self._size))
-        reach = sparse.eye_array(self._size, format="csr")[self._outputs]
-        total = reach[:, : self._inputs]
-        while (reach := reach @ step).nnz:
-            total = total + reach[:, : self._inputs]
-        return total
+        return sparse.csr_array((data, (rows, columns)), shape=(self._size, self._size))
 
     @cached_property
     def _steps(self) -> list[tuple[str, float, Any]]:

@@ -10,12 +10,14 @@ import numpy as np
 from analog.files import plain
 from analog.flow.conditioning import Flow
 from analog.graph.blocks import BlockGraph
+from analog.memory import collecting_rarely
 from analog.problem.model import Problem
 from analog.problem.program import Array
 from analog.spice.deck import Transient
 from analog.spice.ideal import ideal_netlist
 
 FORMAT = 1
+_MOST_SAVED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Circuit:
     graph: BlockGraph  # in volts and seconds
     time_scale: float  # flow time per second
     duration: float  # seconds
+    unscaled: BlockGraph  # in the user's units
 
     @property
     def problem(self) -> Problem:
@@ -57,25 +60,47 @@ class Circuit:
         ]
         return np.array(rows).reshape(len(rows), len(times))
 
+    def volts_at(self, states: Array, inputs: Array) -> Array:
+        """Every block's output, for each column of states and inputs in the user's units."""
+        return self.unscaled.evaluate(states, inputs)[0] / [
+            [block.unit] for block in self.graph.blocks.values()
+        ]
+
     @cached_property
     def initial_volts(self) -> Array:
         """Every block's output at the start, in the graph's order."""
+        volts = self.volts_at(self.flow.run.states[:, :1], self.flow.functions.inputs[:, None])[:, 0]
+        return np.nan_to_num(volts, posinf=0.0, neginf=0.0)
+
+    @property
+    def saved(self) -> list[str]:
+        """A large circuit saves only its states, inputs and outputs, from which the other nets follow."""
         graph = self.graph
-        state = self.flow.run.states[:, 0] / [block.unit for block in graph.integrators]
-        inputs = self.flow.functions.inputs / [block.unit for block in graph.inputs]
-        return np.nan_to_num(graph.evaluate(state, inputs)[0], posinf=0.0, neginf=0.0)
+        if len(graph.blocks) <= _MOST_SAVED:
+            return list(graph.blocks)
+        return list(
+            dict.fromkeys([*(block.name for block in graph.integrators + graph.inputs), *graph.outputs])
+        )
 
     @cached_property
     def netlist(self) -> str:
         first_step = min(1e-3 / (self.flow.fastest_rate * self.time_scale), self.duration / 1e4)
         # Without a restoring term, the integration's own drift stays in the answer.
+        drifts = self.problem.method.rho == 0
+        is_coarse = self.flow.functions.is_large and not drifts
         transient = Transient(
-            self.duration, first_step, self.duration / (20_000 if self.problem.method.rho == 0 else 400)
+            self.duration, first_step, self.duration / (20_000 if drifts else 60 if is_coarse else 400)
         )
-        saved = list(self.graph.blocks)
-        return ideal_netlist(
-            self.graph, self.problem.inputs, self.initial_volts, saved, self._notes(), transient
-        )
+        with collecting_rarely():
+            return ideal_netlist(
+                self.graph,
+                self.problem.inputs,
+                self.initial_volts,
+                self.saved,
+                self._notes(),
+                transient,
+                is_coarse,
+            )
 
     def _notes(self) -> list[str]:
         problem = self.problem

@@ -17,6 +17,7 @@ from analog.hardware.candidates import Candidate, choose_loop
 from analog.hardware.design import read_design
 from analog.hardware.refinement import MOST_ROUNDS
 from analog.hardware.synthesis import Synthesis, synthesise
+from analog.memory import collecting_rarely
 from analog.problem.model import Problem
 from analog.run.circuit import Circuit
 from analog.run.real_circuit import RealCircuit
@@ -25,6 +26,7 @@ Hardware = str | os.PathLike[str]
 AnyCircuit = TypeVar("AnyCircuit", bound=Circuit)
 
 
+@collecting_rarely()
 def compile(
     problem: Problem,
     *,
@@ -53,7 +55,7 @@ def compile(
     units = ideal_units(graph, measure(graph, flow, length))
     time_scale = time_scale or ideal_time_scale(flow, length)
     return _with_time_for_inputs(
-        Circuit(flow, graph.rescaled(units, time_scale), time_scale, length / time_scale)
+        Circuit(flow, graph.rescaled(units, time_scale), time_scale, length / time_scale, graph)
     )
 
 
@@ -82,7 +84,9 @@ def from_candidate(
 
 def from_synthesis(built: Synthesis) -> RealCircuit:
     return _with_time_for_inputs(
-        RealCircuit(built.candidate.flow, built.graph, built.time_scale, built.duration, built)
+        RealCircuit(
+            built.candidate.flow, built.graph, built.time_scale, built.duration, built.candidate.graph, built
+        )
     )
 
 

@@ -11,6 +11,8 @@ from analog.spice.deck import Transient, add_instance, input_source, number, ren
 
 _CAPACITANCE = 1e-8
 _OPTIONS = "method=gear reltol=2e-8 trtol=1 vntol=1e-9 abstol=1e-13 chgtol=1e-10 itl4=100"
+# A large circuit's path is followed only roughly. Where it rests does not depend on that.
+_COARSE_OPTIONS = "method=gear reltol=1e-4 trtol=7 vntol=1e-6 abstol=1e-10 chgtol=1e-8 itl4=100"
 # Newton's iterates stray outside a function's domain even where the solution does not, hence the guards.
 _FORMULAS = {
     "integrator": "{sum}",
@@ -38,6 +40,7 @@ def ideal_netlist(
     saved: Sequence[str],
     notes: Sequence[str],
     transient: Transient,
+    is_coarse: bool = False,
 ) -> str:
     """`initial` has every block's starting voltage, in the graph's order."""
     circuit = Circuit("analog circuit on ideal blocks")
@@ -54,7 +57,9 @@ def ideal_netlist(
         for name, value in zip(graph.blocks, initial, strict=True)
         if graph.blocks[name].kind != "input"
     }
-    return render(circuit, notes, captions, volts, saved, _OPTIONS, transient)
+    return render(
+        circuit, notes, captions, volts, saved, _COARSE_OPTIONS if is_coarse else _OPTIONS, transient
+    )
 
 
 def _model(block: Block) -> str:

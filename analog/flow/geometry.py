@@ -1,0 +1,88 @@
+"""The local geometry that a certificate rests on, and its dense form for small problems.
+
+Everything here is in units of the variables' local sizes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+from analog.flow.functions import Functions, Point
+from analog.flow.saddle import Matrix
+from analog.problem.program import Array
+
+STATIONARY = 1e-4  # the Newton step that remains
+FLAT = 1e-7  # slope or curvature, relative to the cost's local scale
+NEGLIGIBLE = 1e-9  # change of the cost, likewise
+_DEPENDENT = 1e-6  # singular value of the unit gradients
+
+
+class Normals(NamedTuple):
+    """The unit gradients of the active constraints and bounds, and the signs that their forces may have."""
+
+    matrix: Matrix
+    may_be_negative: NDArray[np.bool_]
+    may_be_positive: NDArray[np.bool_]
+
+
+class Balance(NamedTuple):
+    forces: Array  # that best cancel the slope
+    rank: int
+
+
+class Bearing(NamedTuple):
+    """The cost along the binding constraints."""
+
+    stationary: bool
+    doubtful: Array  # one column for each direction in which curvature does not show a minimum
+    undecided: bool
+    curves_down: bool
+
+
+def balance(normals: Normals, slope: Array) -> Balance:
+    matrix, may_be_negative, may_be_positive = normals
+    rank = matrix.shape[1] - _null_space(matrix).shape[1]
+    forces = np.linalg.lstsq(matrix.T, slope, rcond=_DEPENDENT)[0].astype(float)
+    if np.where(forces < 0, may_be_negative, may_be_positive).all() or not slope.any():
+        return Balance(forces, rank)
+    limits = np.where(may_be_negative, -np.inf, 0), np.where(may_be_positive, np.inf, 0)
+    # The ridge keeps dependent normals from cancelling each other with huge forces.
+    ridged, size = np.vstack([matrix.T, _DEPENDENT * np.eye(len(matrix))]), np.linalg.norm(slope)
+    return Balance(
+        size * lsq_linear(ridged, np.pad(slope / size, (0, len(matrix))), limits, "bvls", tol=1e-14).x, rank
+    )
+
+
+def bearing(
+    functions: Functions,
+    point: Point,
+    multipliers: Array,
+    sizes: Array,
+    binding: Matrix,
+    _: Array,
+    unbalanced: Array,
+    scale: float,
+) -> Bearing:
+    hessian = sizes[:, None] * functions.hessian_times(point, multipliers, np.diag(sizes))
+    hessian = np.nan_to_num(hessian, posinf=0.0, neginf=0.0)  # as for x^1.5 on its bound
+    tangents = _null_space(binding)
+    curvatures, directions = np.linalg.eigh(tangents.T @ hessian @ tangents)
+    directions = tangents @ directions
+    along = unbalanced @ directions
+    steps = abs(along) / np.maximum(abs(curvatures), 1e-300)
+    is_flat = (abs(along) < FLAT * scale) | (
+        (steps < 0.05) & (abs(along) * np.minimum(steps, 1) < NEGLIGIBLE * scale)
+    )
+    across = float(np.linalg.norm(unbalanced - directions @ along))
+    stationary = bool(((steps < STATIONARY) | is_flat).all()) and across <= STATIONARY * scale
+    doubtful = (curvatures < 1e-3 * scale) & ((curvatures < FLAT * scale) | (steps > 1e-7))
+    return Bearing(
+        stationary, directions[:, doubtful], bool(doubtful.any()), bool((curvatures < -1e-4 * scale).any())
+    )
+
+
+def _null_space(normals: Array) -> Array:
+    _, singular, right = np.linalg.svd(normals)
+    return right[int((singular > _DEPENDENT).sum()) :].T
