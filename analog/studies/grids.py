@@ -40,6 +40,7 @@ class GridStudy:
 
     def basins(self) -> tuple[list[int | None], list[Array]]:
         """Where each case's typical board rests, as an index into a list of places; None if it does not."""
+        ranges = self.finished.job.lots[0].ranges
         places: list[Array] = []
         indices: list[int | None] = []
         lost = [OUTCOMES.index(outcome) for outcome in ("saturated", "not_settled", "simulator_failure")]
@@ -50,7 +51,7 @@ class GridStudy:
                 indices.append(None)
                 continue
             x = trials.x[:, typical]
-            near = [all(abs(x - place) <= _SAME_BASIN * self.circuit.flow.ranges) for place in places]
+            near = [all(abs(x - place) <= _SAME_BASIN * ranges) for place in places]
             indices.append(near.index(True) if any(near) else len(places))
             places += [x] * (not any(near))
         return indices, places
@@ -68,6 +69,7 @@ class GridStudy:
             range(len(cases)), key=lambda k: (cases[k]["yield"]["estimate"], -cases[k]["error"]["p95"])
         )
         record = heading(self.kind, self.circuit) | {"axes": self.axes, "cases": cases, "worst_case": worst}
+        record["ranges"] = dict(zip(names, job.lots[0].ranges, strict=True))
         if any(axis.startswith("start.") for axis in self.axes):
             indices, places = self.basins()
             record["basins"] = [{"x": dict(zip(names, place, strict=True))} for place in places]

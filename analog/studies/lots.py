@@ -22,10 +22,15 @@ class Lot:
     supply: float | None = None
     moved_ports: Array | None = None  # other inputs or starts than the circuit's own
     moved_optimum: Array | None = None
+    common_ranges: Array | None = None  # a loop that runs away would excuse its errors by its own ranges
 
     @property
     def ports(self) -> Array:
         return self.circuit.ports if self.moved_ports is None else self.moved_ports
+
+    @property
+    def ranges(self) -> Array:
+        return self.circuit.flow.ranges if self.common_ranges is None else self.common_ranges
 
     @property
     def volts(self) -> float:
@@ -42,7 +47,7 @@ class Lot:
 
     def errors(self, x: Array) -> Array:
         """Of each column of x. A board without an answer is infinitely wrong."""
-        errors = (abs(x - self.optimum[:, None]) / self.circuit.flow.ranges[:, None]).max(axis=0)
+        errors = (abs(x - self.optimum[:, None]) / self.ranges[:, None]).max(axis=0)
         return np.where(np.isnan(errors), np.inf, errors)
 
 

@@ -171,7 +171,7 @@ def _replays(finished: Finished, options: Options) -> list[Replay]:
     checks: Iterator[Trials] = run_locally(replace(job, engine="ngspice"), pieces, options.jobs)
     replays = []
     for row, (index, boards), check in zip(rows, pieces, checks, strict=True):
-        lot, ranges = finished.of(index), job.lots[index].circuit.flow.ranges
+        lot, ranges = finished.of(index), job.lots[index].ranges
         difference = float(
             np.nan_to_num((abs(check.x[:, 0] - trials.x[:, row]) / ranges).max(), nan=np.inf, posinf=np.inf)
         )

@@ -133,7 +133,9 @@ class _Builder:
         optimum, note = self._optimum(inputs)
         if fault := judge_reference(circuit):
             note = f"Even on ideal blocks this loop is {fault.status.replace('_', ' ')}."
-        return Lot(circuit, dict(values), moved_ports=ports, moved_optimum=optimum), note
+        ranges = self.plain.flow.ranges
+        lot = Lot(circuit, dict(values), moved_ports=ports, moved_optimum=optimum, common_ranges=ranges)
+        return lot, note
 
     def _optimum(self, inputs: Array) -> tuple[Array, str | None]:
         flow = self.plain.flow
