@@ -46,34 +46,39 @@ def written(out, circuit, **keys):
     return (out / "trials.csv").read_bytes()
 
 
+# More trials than are in flight, so that work remains when something is killed.
+IN_NGSPICE = {"trials": 72, "engine": "ngspice"}
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    return written(tmp_path_factory.mktemp("local"), integrator(), **IN_NGSPICE)
+
+
 def test_dask_writes_the_same_bytes(cluster, tmp_path):
     there = written(tmp_path / "there", example(), trials=9000, scheduler=cluster.address)
     assert there == written(tmp_path / "here", example(), trials=9000)
 
 
-def test_a_killed_worker_changes_nothing(cluster, tmp_path):
+def test_a_killed_worker_changes_nothing(cluster, local, tmp_path):
     def progress(done, _):
         if done == 5:
             cluster.workers[0].kill()
 
-    keys = {"trials": 80, "engine": "ngspice"}  # more than are in flight, so that work remains
-    there = written(tmp_path / "there", integrator(), scheduler=cluster.address, progress=progress, **keys)
+    there = written(tmp_path, integrator(), scheduler=cluster.address, progress=progress, **IN_NGSPICE)
     assert cluster.workers[0].poll() is not None
-    assert there == written(tmp_path / "here", integrator(), **keys)
+    assert there == local
 
 
-def test_a_lost_scheduler_is_named_and_the_study_resumes_without_it(cluster, tmp_path, monkeypatch):
+def test_a_lost_scheduler_is_named_and_the_study_resumes_without_it(cluster, local, tmp_path, monkeypatch):
     def progress(done, _):
         if done == 2:
             cluster.scheduler.kill()
 
     monkeypatch.setattr(executors, "_CONNECT_SECONDS", 2)
-    keys = {"trials": 80, "engine": "ngspice"}
     with pytest.raises(analog.AnalogError, match=r"Dask.*resume"):
-        written(tmp_path / "there", integrator(), scheduler=cluster.address, progress=progress, **keys)
-    assert written(tmp_path / "there", integrator(), **keys) == written(
-        tmp_path / "here", integrator(), **keys
-    )
+        written(tmp_path, integrator(), scheduler=cluster.address, progress=progress, **IN_NGSPICE)
+    assert written(tmp_path, integrator(), **IN_NGSPICE) == local
 
 
 def test_an_address_without_a_scheduler_is_bad_input(monkeypatch):
