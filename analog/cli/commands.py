@@ -8,6 +8,7 @@ import typer
 import analog
 from analog import examples as bundled
 from analog.cli import options, output
+from analog.cli.progress import announce_size, progress_bar
 
 app = typer.Typer(
     help="Compile a constrained optimization problem into an analog circuit that solves it.",
@@ -76,9 +77,17 @@ def compile(
 ) -> None:
     """Write the netlist. Needs no ngspice."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(
-        problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale, seed=seed, board=board
-    )
+    announce_size(problem, hardware, simulated=False)
+    with progress_bar("compiling"):
+        circuit = analog.compile(
+            problem,
+            hardware=hardware,
+            trim=trim,
+            refine=refine,
+            time_scale=time_scale,
+            seed=seed,
+            board=board,
+        )
     files = analog.save(circuit, options.folder_for(out, problem))
     record = circuit.to_dict()
     lines = [f"{problem.name}: compiled.", *output.circuit_lines(record), *[str(circuit.graph)] * graph]
@@ -103,10 +112,19 @@ def simulate(
 ) -> None:
     """Compile, run ngspice, check against SciPy, and report."""
     problem = options.load_problem(source, starts, settings)
-    circuit = analog.compile(
-        problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale, seed=seed, board=board
-    )
-    result = analog.simulate(circuit, accuracy=accuracy, time_limit=time_limit)
+    announce_size(problem, hardware, simulated=True)
+    with progress_bar("compiling"):
+        circuit = analog.compile(
+            problem,
+            hardware=hardware,
+            trim=trim,
+            refine=refine,
+            time_scale=time_scale,
+            seed=seed,
+            board=board,
+        )
+    with progress_bar("ngspice") as progress:
+        result = analog.simulate(circuit, accuracy=accuracy, time_limit=time_limit, progress=progress)
     files = analog.save(result, options.folder_for(out, problem))
     record = result.to_dict()
     output.print_result(record, output.simulation_lines(record), files, as_json)

@@ -6,7 +6,8 @@ import typer
 
 import analog
 from analog.cli import options, output
-from analog.cli.studies import Jobs, progress_bar
+from analog.cli.progress import progress_bar
+from analog.cli.studies import Jobs
 from analog.cli.study_output import yield_text
 from analog.errors import InputError
 from analog.quantities import engineering, parse_quantity
@@ -36,7 +37,7 @@ def design(
     problem = options.load_problem(source, starts, settings)
     folder = options.folder_for(out, problem, "design")
     require_free_for_design(folder)  # now, and not only after the search
-    with progress_bar() as progress:
+    with progress_bar("candidates") as progress:
         found = analog.design(
             problem,
             accuracy=accuracy,

@@ -51,7 +51,7 @@ def circuit_lines(record: Record) -> list[str]:
     blocks = ", ".join(
         f"{count} {kind}{'s' * (count > 1)}" for kind, count in record["blocks"].items() if count
     )
-    lines = [row("blocks", blocks), row("projection", record["method"]["projection"])]
+    lines = [row("blocks", blocks), row("projection", _projection(record["method"]))]
     if "parts" in record:
         board = "nominal" if record["board"] is None else f"board {record['board']} of seed {record['seed']}"
         energy = f", {engineering(record['energy_j'], 'J')} a solution" if record.get("energy_j") else ""
@@ -78,6 +78,15 @@ def circuit_lines(record: Record) -> list[str]:
             added = f"{engineering(rounds['added_time_s'], 's')} and {rounds['converters']} converters more"
             lines.append(row("refinement", f"error {errors}; kept round {rounds['best_round']}; {added}"))
     return lines + [f"Warning: {warning}" for warning in record.get("warnings", ())]
+
+
+def _projection(method: Record) -> str:
+    products = method["estimated_products"]
+    if method["projection"] != "network":
+        return str(method["projection"])
+    return (
+        f"network, about {products['network']:,} products where the recursive needs {products['recursive']:,}"
+    )
 
 
 def simulation_lines(record: Record) -> list[str]:

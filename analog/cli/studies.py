@@ -1,7 +1,5 @@
 """The `study` commands."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +7,7 @@ import typer
 
 import analog
 from analog.cli import options, output, study_output
+from analog.cli.progress import progress_bar
 from analog.errors import InputError
 
 if TYPE_CHECKING:
@@ -171,7 +170,7 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="NAME=LIST",
-            help="What to vary: gamma, rho, q, epsilon, projection, time_scale, an input, start.VARIABLE or a "
+            help="What to vary: gamma, rho, q, epsilon, projection, time_scale, an input, start.NAME or a "
             "figure such as resistor.tolerance. A list is 1,3,10 or LOW:HIGH:COUNT[:log]. Repeatable.",
         ),
     ] = None,
@@ -228,19 +227,6 @@ def _free_folder(out: Path | None, kind: str, circuit: "analog.Circuit", *settin
 def _report(study: Any, folder: Path, as_json: bool) -> None:
     record = study.to_dict()
     output.print_result(record, study_output.lines(record), analog.save(study, folder), as_json)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """On standard error, and only in a terminal."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("boards", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _axes(words: list[str], problem: "Problem") -> dict[str, list[Any]]:

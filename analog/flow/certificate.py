@@ -128,7 +128,13 @@ def _lower_neighbour(
     if here is None:
         return None
     if functions.is_large:  # each try costs factorisations
-        directions = directions[:, :1] / abs(directions[:, 0]).max()
+        mixed = directions @ np.random.default_rng(0).normal(size=(directions.shape[1], 2))
+        directions = np.hstack([directions[:, :1], mixed])
+        inward = (point.x - functions.lower < _ACTIVE * sizes) * 1.0 - (
+            functions.upper - point.x < _ACTIVE * sizes
+        )
+        directions = np.where(inward[:, None], inward[:, None] * abs(directions), directions)
+        directions /= abs(directions).max(axis=0)
     elif directions.shape[1] > 1:  # x·y·z at 0 falls along no single axis
         mixed = directions @ np.random.default_rng(0).normal(size=(directions.shape[1], 8))
         directions = np.hstack([directions[:, :8], mixed / np.linalg.norm(mixed, axis=0)])

@@ -1,6 +1,7 @@
 """A bounded search for a loop that converges and is not stiff, using the reference as its test bench."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,10 +29,11 @@ _ATTEMPTS = (
     (Style(firmness=300, sharpness=1000), True),
     (Style(firmness=1000, sharpness=1e6), True),
 )
+_LARGE_ATTEMPTS = ((Style(), False), (Style(firmness=30), True), (Style(), True), (Style(firmness=300), True))
 _STIFF = 300.0  # fastest rate times settling time, beyond which another scaling is worth a trial
 _VERY_STIFF = 1e9  # beyond which bounding the speed is worth its multipliers
 _MOST_CORNERS = 16
-_MOST_WORK = 5000  # attempts times variables and constraints
+_MOST_WORK = 5000  # variables, beyond which a run is too costly to repeat often
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,8 @@ def condition(problem: Problem) -> Flow:
 
 def _search(functions: Functions, sizes: Array) -> Flow:
     failures: list[Flow] = []
-    for style, from_last in _ATTEMPTS[: max(2, _MOST_WORK // (functions.n + functions.m))]:
+    attempts = _LARGE_ATTEMPTS[: 2 if functions.n > _MOST_WORK else None] if functions.is_large else _ATTEMPTS
+    for style, from_last in attempts:
         last = failures[-1] if failures else None
         if from_last and last and last.certificate and last.run.ending != "escape":
             flow = retune(last, style)
@@ -141,9 +144,7 @@ def _distance_from_success(flow: Flow) -> tuple[bool, bool, float]:
     return (
         unfinished,
         not certificate.feasible,
-        0
-        if certificate.feasible
-        else np.round(np.log10(np.nan_to_num(certificate.infeasibility, nan=1e300))),
+        0 if certificate.feasible else round(math.log10(min(1e300, certificate.infeasibility))),
     )
 
 

@@ -19,6 +19,7 @@ _TOLERANCE = 4e-3  # of each state's size; the point of rest is exact whatever t
 _OF_THE_MOTION = 0.35  # the error allowed beside a step's own length, so that the tail is followed too
 _STALE = 8  # steps after which the Jacobian is made anew
 _SHORTEST = 1e-14
+_MOST_WORK = 400_000_000  # entries of factors: about a minute where constraints link at random
 
 Rate = Callable[[float, Array], Array]
 
@@ -27,9 +28,11 @@ def steps(
     loop: Loop, rate: Rate, state: Array, inputs: Array, sizes: Array, pace: float, corners: tuple[float, ...]
 ) -> Iterator[tuple[float, Array]]:
     """Accepted times and states, for as long as steps can be taken. None jumps over a corner."""
-    time, length, age, saddle = 0.0, 1e-3 / pace, _STALE, Saddle()
+    # A longer first step could jump over a growing mode, onto a branch that no circuit would follow.
+    length = 0.02 / max(loop.fastest_rate(state, inputs, sizes), pace)
+    time, age, saddle = 0.0, _STALE, Saddle()
     upcoming, factored, slope = list(corners), 0.0, rate(0.0, state)
-    while length * pace > _SHORTEST * max(time * pace, 1.0):
+    while length * pace > _SHORTEST * max(time * pace, 1.0) and saddle.work < _MOST_WORK:
         h = min(length, upcoming[0] - time) if upcoming else length
         if age >= _STALE or h != factored:
             try:

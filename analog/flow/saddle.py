@@ -86,6 +86,7 @@ class Saddle:
     def __init__(self) -> None:
         self._order: NDArray[np.intp] | None = None
         self._is_wide: NDArray[np.bool_]
+        self.work = 0  # entries of all the factors so far
 
     def solver(
         self,
@@ -119,6 +120,7 @@ class Saddle:
         weights = np.where(self._is_wide, 1e-10, 1.0)
         permuted = scaled(system, weights)[order][:, order].tocsc()
         factors = splu(permuted, "NATURAL", diag_pivot_thresh=1e-7, options={"SymmetricMode": True})
+        self.work += factors.nnz
 
         def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
             wanted = np.concatenate([top, np.zeros((width - n, *top.shape[1:])), bottom])

@@ -27,8 +27,9 @@ class Shape:
         self.cost_spread, spread = functions.spread(point, np.maximum(abs(point.x), 0.1 * ranges))
         slopes = row_norms(scaled(point.jacobian, 1.0, ranges))
         # A gradient far below the residual's variation nearby marks a singular point.
-        # In a large problem, random steps stretch a fine mesh so far that this would mark every row.
-        self.singular = slopes <= (1e-9 if functions.is_large else 0.05) * spread
+        self.singular = slopes <= 0.05 * spread
+        if functions.is_large:  # random steps stretch a fine mesh so far that this alone would mark every row
+            self.singular &= slopes <= 0.05 * abs(point.residuals) + 1e-9 * spread
         self.floor = np.where(self.singular, np.where(spread > 0, 3 * spread, 1.0), 0.0)
         near = functions.is_equality | (abs(point.residuals) < 1e-3 * slopes)
         rows = np.flatnonzero(near & ~self.singular)
@@ -108,16 +109,17 @@ class LargeShape(Shape):
         return largest_eigenvalue(self.sparse_hessian.scaled(scales, scales).times, len(scales))
 
     def scales_by_curvature(self) -> Array:
-        """Each variable gets about the same stiffness, from its curvature and its constraints together."""
+        """Equilibrates the Hessian's rows. A slope counts as the curvature that would cancel it over the
+        range.
+        """
+        pulls = abs(self.point.gradient) * self.ranges
+        floor = np.maximum(pulls, 0.3 * np.median(pulls[pulls > 0]) if pulls.any() else 0.0) / self.ranges**2
         scales = self.ranges.copy()
-        for _ in range(16):
-            bends = self.sparse_hessian.scaled(scales, scales).row_norms()
-            shares = scaled(self.point.jacobian, 1 / self.slopes(scales), scales).power(2).sum(axis=0)
-            stiffness = 0.3 * shares / (shares.max() or 1.0)
+        for _ in range(8):
+            bends = self.sparse_hessian.scaled(scales, scales).row_norms() + 0.3 * floor * scales**2
             if bends.any():
-                stiffness += bends / np.median(bends[bends > 1e-12 * bends.max()])
-            relative = np.where(stiffness > 0, stiffness / (np.median(stiffness) or 1.0), 1.0)
-            scales = np.minimum(scales / np.sqrt(np.maximum(relative, 0.03)), 1e5 * self.ranges)
+                typical = np.median(bends[bends > 0])
+                scales /= np.sqrt(np.where(bends > 1e-12 * typical, bends / typical, 1.0))
         return scales / np.exp(np.mean(np.log(scales / self.ranges)))
 
     def calm_rate(self, settings: Settings) -> float:

@@ -103,11 +103,15 @@ def best_network(flow: Flow, design: Design) -> Candidate | None:
     may_choose = (
         flow.solved and flow.functions.problem.method == Method() and flow.functions.is_equality.any()
     )
+    if flow.functions.is_large:  # it has the network already
+        return None
     rivals = (prepare(rival, design, True) for rival in _rivals(flow, _NETWORKS if may_choose else ()))
     return min(rivals, key=lambda candidate: candidate.demerit, default=None)
 
 
 def _rivals(flow: Flow, styles: Sequence[Style]) -> Iterator[Flow]:
+    if flow.functions.is_large and len(styles) > 1:  # its scales are always by curvature
+        styles = [style for style in styles if style.by_curvature]
     for style in styles if flow.functions.m else styles[:2]:
         rival = retune(flow, style)
         if is_as_good(rival, flow) and (abs(rival.run.end - flow.run.end) <= 1e-3 * flow.ranges).all():

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from analog.flow.saddle import largest_eigenvalue
 from analog.graph.blocks import BlockGraph
 from analog.problem.expression import Expr, symbol
 from analog.problem.program import Array, Program
@@ -83,6 +84,10 @@ class Linearisation:
         block = -self.by_nets[self.states :, self.states :]
         return splu(block.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0) if block.shape[0] else None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Factors cannot be pickled, and a circuit must be, to reach Dask's workers."""
+        return {key: value for key, value in vars(self).items() if key != "_instant"}
+
     def open_loop(self, errors: Array) -> Array:
         """How the other nets answer errors added to them while the states are held."""
         return self._instant.solve(errors) if self._instant else errors
@@ -94,6 +99,19 @@ class Linearisation:
         if self._instant:
             adjoint[n:] = self._instant.solve(adjoint[n:] + self.by_nets[:n, n:].T @ adjoint[:n], "T")
         return adjoint
+
+    def spectral_radii(self, lags: Array) -> tuple[float, float]:
+        """Of the two matrices of `reduced`, without forming them."""
+        n = self.states
+        direct, reads, follows = self.by_nets[:n, :n], self.by_nets[:n, n:], self.by_nets[n:, :n]
+
+        def rates(move: Array) -> Array:
+            return direct @ move + reads @ self.open_loop(follows @ move)
+
+        def delays(move: Array) -> Array:
+            return reads @ self.open_loop(lags[n:] * self.open_loop(follows @ move)) + rates(lags[:n] * move)
+
+        return largest_eigenvalue(rates, n), largest_eigenvalue(delays, n)
 
     def reduced(self, lags: Array) -> tuple[Array, Array]:
         """J₀ and J₁ of the states alone, with (I + J₁)·ẋ = J₀·x to first order in the nets' lags."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analog.flow.functions import LARGE
 from analog.hardware.schematic import Schematic
 from analog.problem.program import Array
 
@@ -13,29 +14,28 @@ _RATE_TIMES_LAG = 0.35
 _IN_PASSING = 0.7  # the same on the way, where some overshoot does no harm
 _SLEW_USED = 0.9
 _KEPT_DAMPING = 0.6
-_MOST_LINEARISED = 16
+_MOST_LINEARISED, _MOST_CELLS = 16, 16_000  # points, and cells times points
 
 
 def greatest_speed_up(schematic: Schematic, paths: Sequence[tuple[Array, Array]]) -> float:
     """Each of `paths` has the states along a run that ends at rest, one column each, and its given values."""
     limit, fastest = math.inf, 1e-300
-    each = max(_MOST_LINEARISED // len(paths), 2)
+    each = max(min(_MOST_LINEARISED, _MOST_CELLS // len(schematic.cells)) // len(paths), 2)
     for states, given in paths:
         for column in np.unique(np.linspace(0, states.shape[1] - 1, each).astype(int)):
             state = states[:, column]
             lags = np.nan_to_num(schematic.lags(np.concatenate([state, given])), posinf=0.0)
-            rates, delays = schematic.network.linearise(state, given).reduced(lags)
-            if not (np.isfinite(rates).all() and np.isfinite(delays).all()):
+            linear, at_rest = schematic.network.linearise(state, given), column == states.shape[1] - 1
+            dense = linear.reduced(lags) if len(state) <= LARGE else ()
+            if not all(np.isfinite(matrix).all() for matrix in dense):
                 continue
-            fastest = max(fastest, abs(np.linalg.eigvals(rates)).max())
-            at_rest = column == states.shape[1] - 1
-            limit = min(
-                limit,
-                (_RATE_TIMES_LAG if at_rest else _IN_PASSING)
-                / (abs(np.linalg.eigvals(delays)).max() + 1e-300),
+            rate, delay = [abs(np.linalg.eigvals(matrix)).max() for matrix in dense] or linear.spectral_radii(
+                lags
             )
-            if at_rest and math.isfinite(limit):
-                limit = _keeping_damping(rates, delays, limit)
+            fastest = max(fastest, rate)
+            limit = min(limit, (_RATE_TIMES_LAG if at_rest else _IN_PASSING) / (delay + 1e-300))
+            if dense and at_rest and math.isfinite(limit):  # a large loop is tuned not to ring
+                limit = _keeping_damping(dense[0], dense[1], limit)
     return min(limit, *(_by_slew(schematic, *path, fastest) for path in paths))
 
 

@@ -162,6 +162,8 @@ def weighted_sum(terms: Iterable[tuple[float, Operand]]) -> Expr:
     lead = weights[cores[0]]
     if len(cores) == 1 and offset == 0:
         return _scaled(lead, cores[0])
+    if abs(lead) < 1e-150:  # dividing by it might overflow
+        lead = 1.0
     ratios = tuple(weights[core] / lead for core in cores)
     return _scaled(lead, _node("sum", tuple(cores), ratios, offset / lead + 0.0))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from analog.files import plain
+from analog.flow.choice import costs
 from analog.flow.conditioning import Flow
 from analog.graph.blocks import BlockGraph
 from analog.memory import collecting_rarely
@@ -151,6 +152,7 @@ class Circuit:
         recombined = [before.body is not after.body for before, after in originals]
         return {
             "projection": settings.projection,
+            "estimated_products": costs(self.flow.functions)._asdict(),
             "q": settings.q if settings.mixing is None else settings.q * settings.mixing,
             "speed_limit": settings.speed_limit,
             "epsilon": settings.epsilon or None,

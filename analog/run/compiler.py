@@ -21,6 +21,7 @@ from analog.memory import collecting_rarely
 from analog.problem.model import Problem
 from analog.run.circuit import Circuit
 from analog.run.real_circuit import RealCircuit
+from analog.run.size import require_within_limits
 
 Hardware = str | os.PathLike[str]
 AnyCircuit = TypeVar("AnyCircuit", bound=Circuit)
@@ -49,6 +50,7 @@ def compile(
     for option, is_given in (("--board", board is not None), ("--trim", trim), ("--refine", refine)):
         if is_given:
             raise InputError(f"{option} needs real parts. Add --hardware standard.")
+    require_within_limits(problem, real=False)
     flow = condition(problem)
     graph = build(simplify(lower(flow.loop)))
     length = run_length(flow, tolerance=1e-8)
@@ -68,6 +70,7 @@ def compile_real(
     refine: int | None = None,
 ) -> RealCircuit:
     require_count("--refine", refine or 0, 0, MOST_ROUNDS)
+    require_within_limits(problem, real=True)
     design = read_design(hardware)
     return from_candidate(choose_loop(condition(problem), design), time_scale, trim, refine)
 

@@ -1,17 +1,20 @@
 """The main job: run the circuit in ngspice and check it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from analog.errors import InputError
 from analog.problem.model import Problem
+from analog.problem.program import Array
 from analog.run.circuit import Circuit
 from analog.run.compiler import Hardware, compile, require_positive
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_board, judge_board_failure, warnings
 from analog.run.refining import solve
 from analog.run.result import Measurement, Result
+from analog.run.size import require_within_limits
 from analog.run.spice_engine import SpiceEngine
 from analog.run.tracking import driven_reference, track
 from analog.run.verdict import judge, judge_failure
@@ -19,6 +22,7 @@ from analog.spice.ngspice import TIME_LIMIT, Run, find_ngspice, run_ngspice
 
 IDEAL_ACCURACY = 1e-4
 REAL_ACCURACY = 1e-2
+_VALUES_AT_ONCE = 4_000_000
 
 
 def simulate(
@@ -31,11 +35,15 @@ def simulate(
     refine: int | None = None,
     accuracy: float | None = None,
     time_limit: float = TIME_LIMIT,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """A problem is compiled first, as by `analog.compile`. `time_limit` is for ngspice, in seconds."""
     require_positive("--accuracy", accuracy)
     require_positive("--time-limit", time_limit)
     find_ngspice()
+    require_within_limits(
+        subject if isinstance(subject, Problem) else subject.problem, real=False, simulated=True
+    )
     if isinstance(subject, Problem):
         circuit = compile(
             subject, hardware=hardware or "ideal", seed=seed, board=board, trim=trim, refine=refine
@@ -54,7 +62,13 @@ def simulate(
     by_round: list[float] = []
     if isinstance(circuit, RealCircuit) and circuit.rounds:
         circuit, by_round = _refined(circuit.with_board(circuit.board_number, circuit.seed), time_limit)
-    result = assess(circuit, run_ngspice(circuit.netlist, time_limit, circuit.most_values), accuracy or usual)
+
+    def reached(time: float) -> None:
+        if progress:
+            progress(min(round(100 * time / circuit.duration), 100), 100)
+
+    run = run_ngspice(circuit.netlist, time_limit, circuit.most_values, reached)
+    result = assess(circuit, run, accuracy or usual)
     return replace(result, errors_by_round=tuple(by_round))
 
 
@@ -97,5 +111,17 @@ def _measure(circuit: Circuit, run: Run) -> Measurement | None:
     if not running.any():
         return None
     volts = {net: row[running] for net, row in run.waveforms.volts.items() if net != "time"}
+    if not isinstance(circuit, RealCircuit) and volts.keys() == set(circuit.saved) != graph.blocks.keys():
+        volts = _with_unsaved(circuit, volts)
     values = np.array([volts[name] * graph.blocks[name].unit for name in graph.outputs])
     return Measurement(circuit, driven_reference(circuit), np.maximum(times[running], 0.0), values, volts)
+
+
+def _with_unsaved(circuit: Circuit, volts: dict[str, Array]) -> dict[str, Array]:
+    """Ideal blocks have no lag, so the nets that were not saved follow from the states and the inputs."""
+    graph = circuit.graph
+    given = np.array([volts[block.name] * block.unit for block in graph.integrators + graph.inputs])
+    pieces = np.array_split(given, given.shape[1] * len(graph.blocks) // _VALUES_AT_ONCE + 1, axis=1)
+    count = len(graph.integrators)
+    every = np.hstack([circuit.volts_at(piece[:count], piece[count:]).astype(np.float32) for piece in pieces])
+    return dict(zip(graph.blocks, every, strict=True)) | volts

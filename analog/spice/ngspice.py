@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analog.errors import MissingToolError
-from analog.spice.raw import Waveforms, parse_raw
+from analog.spice.raw import Waveforms, last_time, parse_raw
 
 TIME_LIMIT = 300.0  # seconds
 _LONGEST_NAP = 0.05
@@ -70,14 +70,24 @@ def _install_command() -> str:
     return f"sudo {found[0] if found else 'apt-get install'} ngspice"
 
 
-def run_ngspice(netlist: str, time_limit: float = TIME_LIMIT, most_values: float = math.inf) -> Run:
-    """`most_values` ends a run that has saved so many numbers, as one that oscillates soon does."""
+def run_ngspice(
+    netlist: str,
+    time_limit: float = TIME_LIMIT,
+    most_values: float = math.inf,
+    reached: Callable[[float], None] | None = None,
+) -> Run:
+    """`most_values` ends a run that has saved so many numbers, as one that oscillates soon does.
+
+    `reached` is told, now and then, the circuit time so far.
+    """
     with tempfile.TemporaryDirectory(prefix="analog-") as name:
         folder = Path(name)
         (folder / "circuit.cir").write_text(netlist, encoding="utf-8")
         raw = folder / "out.raw"
 
         def is_too_long() -> bool:
+            if reached and raw.exists():
+                reached(last_time(raw))
             return raw.exists() and raw.stat().st_size > 8 * most_values
 
         failure = execute(["-r", "out.raw", "circuit.cir"], folder, time_limit, is_too_long)

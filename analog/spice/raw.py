@@ -1,7 +1,9 @@
 """Reads ngspice's binary raw files."""
 
+import mmap
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -27,3 +29,16 @@ def parse_raw(content: bytes) -> Waveforms | None:
     table = np.frombuffer(data, kind, rows * len(names)).reshape(rows, -1).T
     nodes = [re.sub(r"^v\((.*)\)$", r"\1", name.lower()) for name in names]
     return Waveforms(table[0].real, dict(zip(nodes, table, strict=True)))
+
+
+def last_time(path: Path) -> float:
+    """Of the last whole row of a transient that is still being written."""
+    if not path.stat().st_size:
+        return 0.0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        count, marker = re.search(rb"No. Variables: *(\d+)", content[:4096]), content.find(b"Binary:\n")
+        if not count or marker < 0:
+            return 0.0
+        first, width = marker + len("Binary:\n"), 8 * int(count[1])
+        last = first + ((len(content) - first) // width - 1) * width
+        return float(np.frombuffer(content[last : last + 8])[0]) if last >= first else 0.0
