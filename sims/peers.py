@@ -67,7 +67,8 @@ def _translated(roots: Sequence[Expr], values: dict[Expr, Any]) -> list[Any]:
         args = [values[arg] for arg in node.args]
         if node.op in ("sum", "const"):
             values[node] = sum(
-                (float(w) * arg for w, arg in zip(node.weights, args, strict=True)), casadi.SX(float(node.number))
+                (float(w) * arg for w, arg in zip(node.weights, args, strict=True)),
+                casadi.SX(float(node.number)),
             )
         elif node.op in ("mul", "div"):
             values[node] = args[0] * args[1] if node.op == "mul" else args[0] / args[1]

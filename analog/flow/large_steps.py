@@ -17,6 +17,7 @@ from analog.problem.program import Array
 _GAMMA = 1 + 1 / math.sqrt(2)
 _TOLERANCE = 4e-3  # of each state's size; the point of rest is exact whatever this is
 _OF_THE_MOTION = 0.35  # the error allowed beside a step's own length, so that the tail is followed too
+_MOST_GROWTH = 0.3  # e-folds in one step
 _STALE = 8  # steps after which the Jacobian is made anew
 _SHORTEST = 1e-14
 _MOST_WORK = 400_000_000  # entries of factors: about a minute where constraints link at random
@@ -28,7 +29,6 @@ def steps(
     loop: Loop, rate: Rate, state: Array, inputs: Array, sizes: Array, pace: float, corners: tuple[float, ...]
 ) -> Iterator[tuple[float, Array]]:
     """Accepted times and states, for as long as steps can be taken. None jumps over a corner."""
-    # A longer first step could jump over a growing mode, onto a branch that no circuit would follow.
     length = 0.02 / max(loop.fastest_rate(state, inputs, sizes), pace)
     time, age, saddle = 0.0, _STALE, Saddle()
     upcoming, factored, slope = list(corners), 0.0, rate(0.0, state)
@@ -36,11 +36,19 @@ def steps(
         h = min(length, upcoming[0] - time) if upcoming else length
         if age >= _STALE or h != factored:
             try:
-                solve, factored, age = _implicit(loop, saddle, state, inputs, 1 / (_GAMMA * h)), h, 0
+                (solve, growth_along), factored, age = (
+                    _implicit(loop, saddle, state, inputs, 1 / (_GAMMA * h)),
+                    h,
+                    0,
+                )
             except RuntimeError:
                 length /= 3
                 continue
         first = solve(slope)
+        # A long implicit step would damp a small but growing motion, onto a branch that no circuit follows.
+        if (rising := growth_along(first)) * h > _MOST_GROWTH:
+            length, age = 0.7 * _MOST_GROWTH / rising, _STALE
+            continue
         second = solve(rate(time + h, state + h * first) - 2 * first)
         move = h * (1.5 * first + 0.5 * second)
         scale = sizes + abs(state)
@@ -63,8 +71,11 @@ def steps(
 
 def _implicit(
     loop: Loop, saddle: Saddle, state: Array, inputs: Array, shift: float
-) -> Callable[[Array], Array]:
-    """Solves (I − J/shift)·k = f. A projected constraint counts by its restoring term and its curvature."""
+) -> tuple[Callable[[Array], Array], Callable[[Array], float]]:
+    """The solver of (I − J/shift)·k = f, and the rate at which a motion grows.
+
+    A projected constraint counts by its restoring term and its curvature.
+    """
     functions, settings = loop.functions, loop.settings
     n, scales, held = functions.n, settings.scales, np.array(settings.held, dtype=np.intp)
     point = functions.at(loop.variables(state), inputs)
@@ -102,4 +113,8 @@ def _implicit(
         move, pull = solve(shift * rate[:n] / scales, -stored * active / (shift + memory))
         return np.concatenate([move * scales, ((stored + memory * pull) / (shift + memory))[held]])
 
-    return apply
+    def growth_along(motion: Array) -> float:
+        way = free * motion[:n] / scales
+        return float(-(way @ hessian.times(way) + (gradients @ way) @ (reads @ way)) / (way @ way + 1e-300))
+
+    return apply, growth_along

@@ -12,6 +12,8 @@ from analog.problem.program import Array
 
 FULL_SCALE = 10.0  # volts
 _PEAK = 8.0  # leaves room for runs between the ones that were sampled
+_LARGE_PEAK = 4.0
+_ROUGH = 0.03  # of a signal's size: how far a large problem's reference may be from the true path
 _FASTEST_RATE = 1e5  # per second: about what general-purpose amplifiers can follow
 _LONGEST_RUN = 100.0  # seconds; at rest, ngspice takes no step longer than about one
 _STIFFEST = 1e11  # fastest rate times duration; ngspice's least step is a fixed fraction of its largest
@@ -81,15 +83,37 @@ def measure(graph: BlockGraph, flow: Flow, length: float) -> Signals:
     values = graph.evaluate(np.hstack([state, state + nudges]), np.repeat(inputs, 13, axis=1))[0]
     with np.errstate(invalid="ignore"):
         moves = np.nan_to_num(abs(values[:, 1:] - values[:, :1]), posinf=0.0).max(axis=1) / 1e-2
-    return Signals(np.nan_to_num(low, posinf=0.0), np.nan_to_num(high, neginf=0.0), moves, rounding)
+    low, high = np.nan_to_num(low, posinf=0.0), np.nan_to_num(high, neginf=0.0)
+    if is_large:
+        margin = _coarseness(graph, np.maximum(-low, high), moves)
+        low, high = low - margin * (low < 0), high + margin * (high >= 0)
+    return Signals(low, high, moves, rounding)
 
 
-def ideal_units(graph: BlockGraph, signals: Signals) -> dict[str, float]:
+def _coarseness(graph: BlockGraph, peaks: Array, sensitivity: Array) -> Array:
+    """Headroom for a large problem, whose path is followed so roughly that a small signal may be missed
+    whole.
+    """
+    sizes, margins = (
+        dict(zip(graph.blocks, peaks, strict=True)),
+        dict(zip(graph.blocks, _ROUGH * sensitivity, strict=True)),
+    )
+    for name, block in graph.blocks.items():
+        if block.kind in ("summer", "rectifier"):
+            shares = [
+                abs(w) * max(_ROUGH * sizes[s], margins[s])
+                for w, s in zip(block.weights, block.inputs, strict=True)
+            ]
+            margins[name] = max(margins[name], abs(block.gain) * max(shares, default=0.0))
+    return np.array(list(margins.values()))
+
+
+def ideal_units(graph: BlockGraph, signals: Signals, is_large: bool = False) -> dict[str, float]:
     """Each signal's peak near full scale. One that is zero along the reference gets room to be disturbed."""
     # What a dependent constraint cancels is rounding, which ngspice cannot converge on at full scale.
     peaks = np.max([signals.peak, 1e-3 * signals.sensitivity, 1e12 * signals.rounding], axis=0)
     sizes = fill_silent(graph, peaks)
-    units = {name: round_up(size / _PEAK) for name, size in sizes.items()}
+    units = {name: round_up(size / (_LARGE_PEAK if is_large else _PEAK)) for name, size in sizes.items()}
     # A divider needs a positive denominator.
     negative = {name for name, high in zip(graph.blocks, signals.high, strict=True) if high < 0}
     for name in negative & {block.inputs[1] for block in graph.blocks.values() if block.kind == "divider"}:

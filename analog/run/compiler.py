@@ -54,7 +54,7 @@ def compile(
     flow = condition(problem)
     graph = build(simplify(lower(flow.loop)))
     length = run_length(flow, tolerance=1e-8)
-    units = ideal_units(graph, measure(graph, flow, length))
+    units = ideal_units(graph, measure(graph, flow, length), flow.functions.is_large)
     time_scale = time_scale or ideal_time_scale(flow, length)
     return _with_time_for_inputs(
         Circuit(flow, graph.rescaled(units, time_scale), time_scale, length / time_scale, graph)

@@ -179,7 +179,9 @@ def judge_point(flow: Flow, certificate: Certificate | None, x: Array, inputs: A
 
 
 def _disagreement(seen: Measurement, accuracy: float) -> Verdict | None:
-    if seen.final_error <= accuracy and seen.errors.max() <= max(_ANOTHER_PATH, accuracy):
+    # Neither side follows a large problem's path closely, so only its end is compared.
+    on_the_path = seen.circuit.flow.functions.is_large or seen.errors.max() <= max(_ANOTHER_PATH, accuracy)
+    if seen.final_error <= accuracy and on_the_path:
         return None
     return Verdict(
         "disagreeing",
