@@ -57,7 +57,7 @@ def ipopt_solver(functions: Functions, **options: float) -> Callable[[], Array]:
     start = [variable.start for variable in functions.problem.variables]
     limits = {"lbx": functions.lower, "ubx": functions.upper, "ubg": 0}
     lowest = np.where(functions.is_equality, 0, -np.inf)
-    return lambda: np.ravel(solver(x0=start, lbg=lowest, **limits)["x"])
+    return lambda: solver(x0=start, lbg=lowest, **limits)["x"].full().ravel()
 
 
 def _translated(roots: Sequence[Expr], values: dict[Expr, Any]) -> list[Any]:
