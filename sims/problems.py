@@ -54,7 +54,7 @@ def main() -> None:
             ],
         }.items():
             print(
-                f"{label}: {median(run.seconds for run in runs):.2f} s, "
+                f"{label}: {median(run.seconds for run in runs):.2f} s, at most "
                 f"{max(run.megabytes for run in runs):.0f} MB"
             )
 
