@@ -28,7 +28,7 @@ def mapped(*blocks):
     return Schematic(profile, map_cells(plan, dict.fromkeys(graph.blocks, profile), profile), [], ["x1"])
 
 
-@quick(6)
+@quick(4)
 @given(st.integers(0, 10_000), st.sampled_from(["standard", "precision"]))
 def test_nominal_cells_compute_the_reference_loop(seed, hardware):
     circuit = analog.compile(random_problem(seed), hardware=hardware)

@@ -13,6 +13,7 @@ from analog.report.bom import bom_csv
 from analog.report.exporting import export_record
 from analog.report.kicad import kicad_netlist
 from tests.boards import every_cell
+from tests.cases import example_1
 
 # Typed from the datasheets, not read from the profiles: each terminal's pin, in the order of circuit.cir.
 QUAD = {"A": (3, 2, 1, 4, 11), "B": (5, 6, 7, 4, 11), "C": (10, 9, 8, 4, 11), "D": (12, 13, 14, 4, 11)}
@@ -54,8 +55,11 @@ def board_text(hardware):
 
 
 def board(hardware):
-    """As `read_board`, which takes seconds on a board of this size. One test shows that they agree."""
-    text = board_text(hardware)
+    return skimmed(board_text(hardware))
+
+
+def skimmed(text):
+    """As `read_board`, which takes many seconds on a large board. One test shows that they agree."""
     pins = {
         (ref, int(pin)): re.search(r'name "(.*?)"', net)[1]
         for net in text.split("(net ")[1:]
@@ -77,7 +81,9 @@ def rows_of(text):
 
 
 def test_kinparse_reads_the_board():
-    assert read_board(board_text("standard")) == board("standard")
+    circuit = analog.compile(example_1(), hardware="standard")
+    text = kicad_netlist(circuit.assembly, circuit.schematic.profile, "board")
+    assert read_board(text) == skimmed(text)
 
 
 @both_profiles

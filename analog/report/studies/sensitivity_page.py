@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from analog.report.page import KeyFigure, Table, picture, render, table
+from analog.report.panels import CanShow
 from analog.report.studies import pieces
-from analog.report.studies.panels import CanShow
 from analog.report.studies.pieces import Record
 from analog.report.studies.share_plot import plot_shares
 from analog.report.text import number, percent, shorten

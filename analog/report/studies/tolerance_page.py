@@ -5,8 +5,8 @@ import numpy as np
 from analog.hardware.design import Choices
 from analog.hardware.profile import BUNDLED, read_profile
 from analog.report.page import KeyFigure, Picture, Table, picture, render, table
+from analog.report.panels import widest
 from analog.report.studies import pieces
-from analog.report.studies.panels import widest
 from analog.report.studies.pieces import Record
 from analog.report.studies.tolerance_plots import plot_paths, plot_variables, plot_yield
 from analog.report.text import number, percent, shorten
