@@ -15,7 +15,7 @@ from analog.quantities import engineering, parse_quantity
 
 def design(
     source: options.Source,
-    accuracy: Annotated[float, typer.Option(metavar="E", help="The error allowed, as a part of each range.")],
+    accuracy: Annotated[str, typer.Option(metavar="E", help="The error allowed, as a part of each range.")],
     target: Annotated[
         str, typer.Option("--yield", metavar="Y", help="The share of boards that must meet it.")
     ],
@@ -40,7 +40,7 @@ def design(
     with progress_bar("candidates") as progress:
         found = analog.design(
             problem,
-            accuracy=accuracy,
+            accuracy=_quantity("--accuracy", accuracy),
             target_yield=_quantity("--yield", target),
             settling_time=None if settling_time is None else _quantity("--settling-time", settling_time),
             hardware=hardware,

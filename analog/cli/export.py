@@ -31,7 +31,7 @@ def export(
     circuit = analog.compile(problem, hardware=hardware, trim=trim, refine=refine, time_scale=time_scale)
     assert isinstance(circuit, RealCircuit)
     record = export_record(circuit)
-    files = analog.export(circuit, options.folder_for(out, problem))
+    files = analog.export(circuit, options.folder_for(out, problem, "board"))
     lines = [f"{problem.name}: exported.", *_connector_lines(record), *output.circuit_lines(record)]
     output.print_result(record, lines, files, as_json)
 

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analog.errors import InputError
+from analog.quantities import parse_quantity
 
 if TYPE_CHECKING:
     from analog.problem import Problem
+
+
+def _quantity(text: str) -> float:
+    try:
+        return parse_quantity(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
 
 Source = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem file, or a bundled example's name.")
@@ -24,7 +33,10 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. Repeatable.")
 ]
 Accuracy = Annotated[
-    float | None, typer.Option(metavar="E", help="The error that is good enough, as a part of each range.")
+    float | None,
+    typer.Option(
+        metavar="E", parser=_quantity, help="The error that is good enough, as a part of each range."
+    ),
 ]
 Hardware = Annotated[
     str, typer.Option(metavar="PARTS", help="ideal, standard, precision, or a profile or design file.")
@@ -36,7 +48,9 @@ Seed = Annotated[int, typer.Option(metavar="S", help="Which series of random boa
 Board = Annotated[int | None, typer.Option(metavar="K", help="Board K of the seed, not nominal parts.")]
 Trim = Annotated[bool, typer.Option("--trim", help="Add trimmers, and set them by the bench procedure.")]
 Refine = Annotated[int | None, typer.Option(metavar="ROUNDS", help="Add converters for digital refinement.")]
-TimeScale = Annotated[float | None, typer.Option(metavar="K", help="Flow time per second of circuit time.")]
+TimeScale = Annotated[
+    float | None, typer.Option(metavar="K", parser=_quantity, help="Flow time per second of circuit time.")
+]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="How long one ngspice run may take.")]
 
 

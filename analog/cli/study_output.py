@@ -45,8 +45,8 @@ def _tolerance(record: Record) -> list[str]:
         row("outcomes", ", ".join(f"{count:,} {key}" for key, count in record["outcomes"].items() if count)),
         row(
             "worst board",
-            f"simulate --seed {record['seed']} --board {record['worst_board']} replays it, on this "
-            "--hardware",
+            f"simulate --seed {record['seed']} --board {record['worst_board']} replays it, given this "
+            "study's other options",
         ),
     ]
 

@@ -33,6 +33,7 @@ def by_name(
                 raise InputError("name a whole array, or one entry like x[3] or R[1,2].")
             if name not in known:
                 advice = suggest(name, known) or f" Declare it under [{kind}s]."
+                advice += " A variable's start is set with --start." * (kind == "parameter")
                 raise InputError(f"there is no such {kind}.{advice}")
             data = as_data(value)
         # A path that is typed in a shell starts from the working directory.

@@ -8,10 +8,9 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from analog.quantities import engineering
-from analog.report import style
+from analog.report import panels, style
 from analog.report.connectors import converters
 from analog.report.page import KeyFigure, Picture, Table, picture, table
-from analog.report.studies import panels
 from analog.report.text import number
 from analog.run.real_circuit import RealCircuit
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from analog.hardware.cell import Cell
+from analog.problem.program import Array
 from analog.quantities import engineering
 from analog.run.real_circuit import RealCircuit
 from analog.run.result import Measurement
@@ -11,6 +12,7 @@ from analog.run.verdict import Verdict, judge_ending, judge_point
 
 _LATCHING = {"divider": "denominator", "logarithm": "argument"}
 _FAR = 0.1
+_ZERO = 1e-4  # of its range: an optimum below this has no size of its own
 _WIDE_RANGE = 5.0  # of a signal's peak over its value at rest
 
 
@@ -24,7 +26,8 @@ def judge_board(circuit: RealCircuit, seen: Measurement, accuracy: float) -> Ver
         return fault
     if seen.final_error <= accuracy and drift.max() <= STILL * accuracy:
         return Verdict(
-            "converged", f"The circuit settled within {100 * accuracy:.3g}% of the reference's optimum."
+            "converged",
+            f"The circuit settled on the reference's optimum, to {100 * accuracy:.3g}% of each range.",
         )
     if fault := _at_rail(circuit, seen, accuracy):
         return fault
@@ -67,7 +70,7 @@ def judge_reference(circuit: RealCircuit, seen: Measurement | None = None) -> Ve
 
 def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) -> list[str]:
     """What a designer should know even of a run that converged."""
-    found = []
+    found = beside_own_size(circuit, seen.values[:, -1], seen.reference.end, accuracy) if seen else []
     if seen and (cell := first_at_rail(circuit.schematic.cells, seen.volts, circuit.board.supply, False)):
         found.append(f"{_name(cell)} reached its rail on the way, so the path left the reference's.")
     if circuit.synthesis.predicted_error > accuracy and not circuit.rounds:
@@ -75,6 +78,22 @@ def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) ->
     if circuit.time_scale > circuit.synthesis.fastest_time_scale:
         found.append(_too_fast(circuit))
     return found
+
+
+def beside_own_size(circuit: RealCircuit, x: Array, optimum: Array, accuracy: float) -> list[str]:
+    """The accuracy counts against ranges, and a distant start makes those far larger than the answer."""
+    ranges, misses = circuit.flow.ranges, abs(x - optimum)
+    hidden = (misses <= accuracy * ranges) & (abs(optimum) > _ZERO * ranges)
+    shares = np.where(hidden, misses / np.maximum(abs(optimum), 1e-300), 0.0)
+    k = int(np.argmax(shares))
+    if not shares[k] > max(_FAR, 10 * accuracy):
+        return []
+    return [
+        f"{circuit.problem.variables[k].name} is {x[k]:.4g} where the optimum has {optimum[k]:.4g}. That "
+        "meets the "
+        f"accuracy only because its range is {ranges[k]:.3g}. Start nearer to the optimum, or ask for a "
+        "smaller --accuracy."
+    ]
 
 
 def _name(cell: Cell) -> str:

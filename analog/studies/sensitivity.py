@@ -148,7 +148,9 @@ def study_sensitivity(
     given = schematic.given(circuit.ports, Board(errors, lot.volts))[:, None]
     if procedure:
         given[schematic.setting_rows] = procedure.settings(given, np.zeros((2, 1)))
-    return SensitivityStudy(circuit, rest.x, derivatives, errors, job.tried(lot, given))
+    return SensitivityStudy(
+        circuit, lot.optimum if circuit.rounds else rest.x, derivatives, errors, job.tried(lot, given)
+    )
 
 
 def _after_refinement(circuit: RealCircuit, rest: Rest) -> Array:

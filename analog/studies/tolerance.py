@@ -11,6 +11,7 @@ from analog.problem.program import Array
 from analog.run.circuit import Circuit
 from analog.run.compiler import Hardware
 from analog.run.real_circuit import RealCircuit
+from analog.run.real_verdict import beside_own_size
 from analog.studies.fast import LEFT_OUT
 from analog.studies.folder import FORMAT
 from analog.studies.lots import OUTCOMES, Lot
@@ -76,11 +77,18 @@ class ToleranceStudy:
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
         job, names = self.finished.job, list(self.circuit.outputs)
+        trials, keys = self.finished.trials, engine_keys(self.finished)
+        met = np.where(trials.outcomes == OUTCOMES.index("met"), trials.errors, -1.0)
+        if met.max() >= 0:
+            found = beside_own_size(
+                self.circuit, trials.x[:, met.argmax()], job.lots[0].optimum, job.accuracy
+            )
+            keys["warnings"] += [f"On board {met.argmax()}, {warning}" for warning in found]
         return plain(
             heading("tolerance", self.circuit)
             | {"reference": {"x": dict(zip(names, job.lots[0].optimum, strict=True))}}
             | summary(self.finished.trials, names, job.accuracy)
-            | engine_keys(self.finished)
+            | keys
         )
 
 

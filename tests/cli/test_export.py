@@ -14,7 +14,7 @@ def test_export_needs_no_ngspice_and_repeats_its_bytes(cli, monkeypatch):
     (start,) = (pin for pin in first.json["pins"] if pin["role"] == "start")
     assert f"{start['volts']:.4f} V for the start of x" in second.out
     for name in ("bom.csv", "board.net", "circuit.cir"):
-        assert Path("out/p", name).read_bytes() == Path("again", name).read_bytes()
+        assert Path("out/p/board", name).read_bytes() == Path("again", name).read_bytes()
 
 
 def test_export_refuses_ideal_blocks(cli):

@@ -13,8 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from analog.problem.program import Array
-from analog.report import style
-from analog.report.studies import panels
+from analog.report import panels, style
 from analog.report.studies.grid_plots import arranged, axis_label
 from analog.report.studies.pieces import Record, setting
 from analog.report.style import new_figure, plot_style, set_title

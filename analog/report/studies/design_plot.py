@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from analog.report import style
-from analog.report.studies import panels
+from analog.report import panels, style
 from analog.report.studies.pieces import Record
 
 _FAMILIES = {

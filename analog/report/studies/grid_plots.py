@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analog.problem.program import Array
-from analog.report import style
-from analog.report.studies import panels
+from analog.report import panels, style
 from analog.report.studies.pieces import Record, axis_name, setting
 from analog.report.style import new_figure, plot_style, set_title
 

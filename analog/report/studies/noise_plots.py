@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from analog.problem.program import Array
 from analog.quantities import engineering
-from analog.report import style
-from analog.report.studies import panels
+from analog.report import panels, style
 from analog.report.style import new_figure, plot_style, plottable, set_title
 from analog.report.text import number
 from analog.report.time_axis import TimeAxis

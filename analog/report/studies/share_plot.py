@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from analog.report.studies import panels
+from analog.report import panels
 from analog.report.studies.pieces import Record
 from analog.report.style import new_figure, plot_style, set_title
 from analog.report.text import percent
