@@ -14,6 +14,8 @@ from analog.problem.program import Array
 from sims import measuring, peers
 from sims.families import FAMILIES
 
+IPOPT_SECONDS = 60.0
+
 
 def error(x: Array, answer: Array) -> str:
     """Relative to the answer's largest entry."""
@@ -36,11 +38,13 @@ def simulated(path: Path, answer: Array, *options: str) -> tuple[dict, str]:
 def ipopt(path: Path, answer: Array) -> str:
     if not peers.HAS_IPOPT:
         return "not installed"
-    solve = peers.ipopt_solver(Functions(analog.load(path)))
-    solve()
-    began = time.perf_counter()
-    x = solve()
-    return f"{1e3 * (time.perf_counter() - began):.1f} ms, error {error(x, answer)}"
+    solve = peers.ipopt_solver(Functions(analog.load(path)), max_cpu_time=IPOPT_SECONDS)
+    for _ in range(2):  # the first call also loads the solver
+        began = time.perf_counter()
+        x, seconds = solve(), time.perf_counter() - began
+        if seconds > 10:
+            break
+    return f"{1e3 * seconds:.1f} ms, error {error(x, answer)}"
 
 
 def main() -> None:
@@ -66,7 +70,7 @@ def main() -> None:
                 if size <= arguments.real_up_to:
                     record, line = simulated(path, answer, "--hardware", "precision")
                     print(f"  precision  {line}")
-                    if record.get("settling_time_s"):
+                    if record["status"] == "converged":
                         print(
                             f"             settles to 1% in {1e3 * record['settling_time_s']:.3g} ms, for "
                             f"{record['cost_usd']:,.0f} USD; random boards predicted at "
