@@ -69,7 +69,7 @@ def network(n: int, path: Path) -> Array:
 
 
 def chain(n: int, path: Path) -> Array:
-    """Equal links between two fixed ends. Every link has the same horizontal tension, which sets its slope."""
+    """Equal links between two fixed ends. One horizontal tension sets every link's slope."""
     links = n // 2 + 1
     _write(path, _CHAIN.format(links=links, length=_LENGTH))
 

@@ -1,4 +1,4 @@
-"""Large problems: the compiler's time and memory, ngspice on ideal blocks, and precision parts beside IPOPT."""
+"""Large problems: the compiler's cost, ngspice on ideal blocks, and precision parts beside IPOPT."""
 
 import argparse
 import json
@@ -13,8 +13,6 @@ from analog.flow.functions import Functions
 from analog.problem.program import Array
 from sims import measuring, peers
 from sims.families import FAMILIES
-
-IPOPT_SECONDS = 60.0
 
 
 def error(x: Array, answer: Array) -> str:
@@ -38,12 +36,10 @@ def simulated(path: Path, answer: Array, *options: str) -> tuple[dict, str]:
 def ipopt(path: Path, answer: Array) -> str:
     if not peers.HAS_IPOPT:
         return "not installed"
-    solve = peers.ipopt_solver(Functions(analog.load(path)), max_cpu_time=IPOPT_SECONDS)
+    solve = peers.ipopt_solver(Functions(analog.load(path)))
     for _ in range(2):  # the first call also loads the solver
         began = time.perf_counter()
         x, seconds = solve(), time.perf_counter() - began
-        if seconds > 10:
-            break
     return f"{1e3 * seconds:.1f} ms, error {error(x, answer)}"
 
 
@@ -51,7 +47,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help=f"of {', '.join(FAMILIES)}")
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000, 10_000])
-    parser.add_argument("--real-up-to", type=int, default=1000, help="the largest size on precision parts")
+    parser.add_argument(
+        "--real-up-to", type=int, default=1000, help="the largest on precision parts and IPOPT"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for family in arguments.families or FAMILIES:
@@ -76,7 +74,7 @@ def main() -> None:
                             f"{record['cost_usd']:,.0f} USD; random boards predicted at "
                             f"{record['predicted_error']:.1g}"
                         )
-                print(f"  IPOPT      {ipopt(path, answer)}", flush=True)
+                    print(f"  IPOPT      {ipopt(path, answer)}", flush=True)
 
 
 if __name__ == "__main__":

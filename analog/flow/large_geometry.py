@@ -16,7 +16,10 @@ _DEPTH = 8  # Krylov vectors for each shift
 
 
 def balance(normals: Normals, slope: Array) -> Balance:
-    """Forces of the wrong sign are dropped in turn. At a degenerate corner that can fail, and an LP decides."""
+    """Forces of the wrong sign are dropped in turn.
+
+    At a degenerate corner that can fail, and an LP decides.
+    """
     matrix, count = normals.matrix, normals.matrix.shape[0]
     solve = least_squares(matrix, _RIDGE)
     kept, forces = np.ones(count, dtype=bool), solve(slope, np.zeros(count))[1]

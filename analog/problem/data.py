@@ -1,4 +1,6 @@
-"""Whatever a user gives as a start, a bound or a value: a number, an array, a file or a formula of constants."""
+"""Whatever a user gives as a start, a bound or a value: a number, an array, a file or a formula of
+constants.
+"""
 
 import math
 from collections.abc import Callable, Iterable

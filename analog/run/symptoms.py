@@ -29,7 +29,10 @@ def motion(times: Array, values: Array, since: float) -> Array:
 def first_at_rail(
     cells: Sequence[Cell], volts: Mapping[str, Array], supply: float, at_end: bool
 ) -> Cell | None:
-    """Of the cells that reach a rail, or that end on one, the first to get there. The others usually follow."""
+    """Of the cells that reach a rail, or that end on one, the first to get there.
+
+    The others usually follow.
+    """
     arrivals = {}
     for cell in cells:
         if cell.driver:

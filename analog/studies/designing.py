@@ -17,6 +17,7 @@ from analog.quantities import engineering
 from analog.run.compiler import Hardware, require_positive
 from analog.run.real_circuit import RealCircuit
 from analog.run.simulation import simulate
+from analog.run.size import require_within_limits
 from analog.run.verdict import judge_ending, judge_point
 from analog.spice.ngspice import TIME_LIMIT, find_ngspice
 from analog.studies.lots import OUTCOMES, Lot, Trials
@@ -131,6 +132,7 @@ def design(
         studied(problem, hardware)
     start = Design(read_design(hardware).profile, Choices(problem=fingerprint(problem)))
     find_ngspice()
+    require_within_limits(problem, real=True)
     flow = condition(problem)
     if fault := judge_ending(flow, flow.run) or judge_point(
         flow, flow.certificate, flow.run.end, flow.run.inputs

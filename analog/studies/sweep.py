@@ -22,6 +22,7 @@ from analog.problem.program import Array
 from analog.run.compiler import Hardware, from_candidate, require_count
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference
+from analog.run.size import require_within_limits
 from analog.run.verdict import judge_ending, judge_point
 from analog.studies.grids import GridStudy
 from analog.studies.lots import Lot
@@ -54,6 +55,7 @@ def study_sweep(
     settings = Options(**options)
     if hardware == "ideal":
         studied(problem, hardware)
+    require_within_limits(problem, real=True)
     builder = _Builder(problem, read_design(hardware), axes, trim, refine)
     lots: list[Lot] = []
     notes: dict[int, str] = {}

@@ -20,7 +20,10 @@ def choose_starts(
     bounds: Sequence[tuple[float, float]],
     given: Sequence[float],
 ) -> list[float]:
-    """Fill each nan of `given`. If no point is found where all is defined, the compiler names the function."""
+    """Fill each nan of `given`.
+
+    If no point is found where all is defined, the compiler names the function.
+    """
     known = np.array(given, dtype=float)
     is_free = np.isnan(known)
     if not is_free.any():
