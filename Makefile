@@ -49,6 +49,7 @@ ngspice:
 
 .venv/.runtime: .venv/.created pyproject.toml requirements.lock
 	$(PIP) --constraint requirements.lock --editable .
+	@$(BIN)/python -m compileall -q analog
 	@touch $@
 
 .venv/.development: .venv/.runtime
