@@ -197,13 +197,15 @@ def _polish(flow: Flow) -> Flow:
 
 def _polish_large(flow: Flow) -> Flow:
     """A run is costly, so there is one more only if tuning at the answer would change the loop much."""
+    if flow.stiffness < _STIFF:
+        return flow
     before = flow.loop.settings
     after = tune(flow.functions, [(flow.run.end, flow.run.inputs)], flow.ranges, flow.style).loop.settings
     ratios = np.append(
         after.q * after.scales**2 / (before.q * before.scales**2),
         after.multiplier_rate / before.multiplier_rate,
     )
-    if flow.stiffness < _STIFF or abs(np.log(ratios)).max() < 1.5:
+    if abs(np.log(ratios)).max() < 1.5:
         return flow
     again = retune(flow, flow.style)
     return again if again.stiffness < flow.stiffness and is_as_good(again, flow) else flow

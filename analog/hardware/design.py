@@ -17,6 +17,7 @@ from analog.hardware.figures import Positive
 from analog.hardware.profile import BUNDLED, Profile, find_file, read_profile, to_profile
 from analog.hardware.refinement import MOST_ROUNDS
 from analog.problem import Problem, Table, located, read_toml, validate
+from analog.problem.messages import printable
 
 BETTER = "precision"  # where upgraded parts come from
 
@@ -119,7 +120,7 @@ class Design:
 
     def text(self, remarks: Iterable[str]) -> str:
         """As a file that stands alone."""
-        lines = [f"# {''.join(c if c.isprintable() else ' ' for c in remark)}" for remark in remarks]
+        lines = [f"# {printable(remark)}" for remark in remarks]
         tables = self.profile.model_dump(exclude_none=True)
         name = tables.pop("name")
         lines += [f"format = {tables.pop('format')}", f"name = {_toml(name)}"]

@@ -41,8 +41,7 @@ class RealCircuit(Circuit):
         for option, value in (("--seed", seed), ("--board", board or 0)):
             if not isinstance(value, int | np.integer) or not 0 <= value <= _LARGEST_NUMBER:
                 raise InputError(f"{option} must be a whole number from 0 to 2^63 − 1, not {value}.")
-        first = self.duration - len(self.biases) * self.round_time
-        return replace(self, seed=seed, board_number=board, biases=(), duration=first)
+        return replace(self, seed=seed, board_number=board, biases=(), duration=self.unrefined_duration)
 
     @property
     def schematic(self) -> Schematic:
@@ -99,6 +98,10 @@ class RealCircuit(Circuit):
         """Seconds to read the state, set the biases and settle again."""
         profile = self.schematic.profile
         return profile.adc.conversion_time + profile.dac.settling_time + self.synthesis.duration
+
+    @property
+    def unrefined_duration(self) -> float:
+        return self.duration - len(self.biases) * self.round_time
 
     @property
     def last_start(self) -> float:
@@ -166,8 +169,8 @@ class RealCircuit(Circuit):
             saved=[*self.schematic.inputs, *self.schematic.network.rows],
             notes=self._notes(),
             dac_steps=[
-                (stop - self.synthesis.duration - later * self.round_time, bias)
-                for later, bias in reversed(list(enumerate(reversed(self.biases))))
+                (stop - self.synthesis.duration - (len(self.biases) - number) * self.round_time, bias)
+                for number, bias in enumerate(self.biases, 1)
             ],
         )
 

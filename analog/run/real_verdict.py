@@ -8,7 +8,7 @@ from analog.quantities import engineering
 from analog.run.real_circuit import RealCircuit
 from analog.run.result import Measurement
 from analog.run.symptoms import AT_RAIL, STILL, WATCHED, first_at_rail, loudest_ringing, motion
-from analog.run.verdict import Verdict, judge_ending, judge_point
+from analog.run.verdict import Verdict, judge_ending, judge_run
 
 _LATCHING = {"divider": "denominator", "logarithm": "argument"}
 _FAR = 0.1
@@ -61,11 +61,7 @@ def judge_board_failure(
 
 def judge_reference(circuit: RealCircuit, seen: Measurement | None = None) -> Verdict | None:
     """Agreeing with a reference that is no optimum is worth nothing."""
-    flow = circuit.flow
-    run = seen.reference if seen else flow.run
-    return judge_ending(flow, run) or judge_point(
-        flow, flow.certify(run.end, run.inputs), run.end, run.inputs
-    )
+    return judge_run(circuit.flow, seen.reference if seen else circuit.flow.run)
 
 
 def warnings(circuit: RealCircuit, seen: Measurement | None, accuracy: float) -> list[str]:

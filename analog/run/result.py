@@ -129,7 +129,7 @@ class Result:
         found: dict[str, Any] = {"warnings": self.warnings}
         if self.errors_by_round:
             added = (len(self.errors_by_round) - 1) * circuit.round_time
-            busy = circuit.duration - len(circuit.biases) * circuit.round_time + added
+            busy = circuit.unrefined_duration + added
             converters = [part for part in circuit.schematic.parts if part.kind in ("adc", "dac")]
             found["refinement"] = {
                 "errors": self.errors_by_round,

@@ -67,7 +67,7 @@ def simulate(
         if progress:
             progress(min(round(100 * time / circuit.duration), 100), 100)
 
-    run = run_ngspice(circuit.netlist, time_limit, circuit.most_values, reached)
+    run = run_ngspice(circuit.netlist, time_limit, circuit.most_values, reached if progress else None)
     result = assess(circuit, run, accuracy or usual)
     return replace(result, errors_by_round=tuple(by_round))
 

@@ -6,7 +6,7 @@ from analog.flow.conditioning import condition
 from analog.problem.model import Problem
 from analog.problem.program import Array
 from analog.run.result import objective
-from analog.run.verdict import Verdict, judge_ending, judge_point
+from analog.run.verdict import Verdict, judge_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,8 @@ def solve_reference(problem: Problem) -> Solution:
     """Needs no ngspice. Inputs stay at their first values."""
     flow = condition(problem)
     run = flow.run
-    verdict = (
-        judge_ending(flow, run)
-        or judge_point(flow, flow.certificate, run.end, run.inputs)
-        or Verdict("converged", "The reference came to rest on a feasible, stationary point.")
+    verdict = judge_run(flow, run) or Verdict(
+        "converged", "The reference came to rest on a feasible, stationary point."
     )
     x = {variable.name: float(value) for variable, value in zip(problem.variables, run.end, strict=True)}
     value = float(objective(flow.functions, run.x[:, -1:], run.inputs)[0])

@@ -46,6 +46,14 @@ def judge_failure(flow: Flow, failure: str) -> Verdict:
     return judge_ending(flow, flow.run) or Verdict("simulator_failure", f"{failure}. {advice}")
 
 
+def judge_run(flow: Flow, run: Trajectory) -> Verdict | None:
+    """Whether a run of the reference ends on an optimum."""
+    if fault := judge_ending(flow, run):
+        return fault
+    certificate = flow.certificate if run is flow.run else flow.certify(run.end, run.inputs)
+    return judge_point(flow, certificate, run.end, run.inputs)
+
+
 def judge_ending(flow: Flow, run: Trajectory) -> Verdict | None:
     """Faults of the problem or the method, which no circuit can mend."""
     functions = flow.functions

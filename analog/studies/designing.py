@@ -18,7 +18,7 @@ from analog.run.compiler import Hardware, require_positive
 from analog.run.real_circuit import RealCircuit
 from analog.run.simulation import simulate
 from analog.run.size import require_within_limits
-from analog.run.verdict import judge_ending, judge_point
+from analog.run.verdict import judge_run
 from analog.spice.ngspice import TIME_LIMIT, find_ngspice
 from analog.studies.lots import OUTCOMES, Lot, Trials
 from analog.studies.running import Options, Progress, finish, studied
@@ -134,9 +134,7 @@ def design(
     find_ngspice()
     require_within_limits(problem, real=True)
     flow = condition(problem)
-    if fault := judge_ending(flow, flow.run) or judge_point(
-        flow, flow.certificate, flow.run.end, flow.run.inputs
-    ):
+    if fault := judge_run(flow, flow.run):
         raise UnsolvedError(*fault)
     with np.errstate(all="ignore"):
         candidates = sorted(

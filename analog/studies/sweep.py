@@ -23,7 +23,7 @@ from analog.run.compiler import Hardware, from_candidate, require_count
 from analog.run.real_circuit import RealCircuit
 from analog.run.real_verdict import judge_reference
 from analog.run.size import require_within_limits
-from analog.run.verdict import judge_ending, judge_point
+from analog.run.verdict import judge_run
 from analog.studies.grids import GridStudy
 from analog.studies.lots import Lot
 from analog.studies.running import Options, finish, studied
@@ -144,7 +144,7 @@ class _Builder:
         if (inputs == flow.functions.inputs).all():
             return Lot(self.plain).optimum, None
         run = integrate(flow.loop, flow.run.states[:, 0], inputs, flow.ranges, flow.pace)
-        fault = judge_ending(flow, run) or judge_point(flow, flow.certify(run.end, inputs), run.end, inputs)
+        fault = judge_run(flow, run)
         return (
             (run.end * np.nan, f"The reference has no optimum here: {fault.status}.")
             if fault
