@@ -28,8 +28,8 @@ class Rig:
         self.cells = [summing.reference(CellDraft("ref", "10 V", self.profile, "ref"))]
         self.levels, self.steps = {}, {}
 
-    def draft(self):
-        name = f"n{len(self.cells)}"
+    def draft(self, name=None):
+        name = name or f"n{len(self.cells)}"
         return CellDraft(name, name, self.profile, name)
 
     def add(self, cell):

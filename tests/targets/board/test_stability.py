@@ -1,6 +1,7 @@
 """Phase margins against ngspice's AC analysis of each broken loop, and whole boards on a rough bench."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,9 +17,16 @@ from tests.targets.board.rig import Rig, waveforms
 every_profile = pytest.mark.parametrize("hardware", ["standard", "precision", "fast"])
 
 
-def integrator(rig, draft, level):
+def integrator(rig, draft, level, release=0.0):
     rig.source(level, net=f"{draft.net}_start")
-    return integrating.integrator(draft, rig.feeds([1e5], [0]))
+    return integrating.integrator(draft, rig.feeds([1e5], [0]), release)
+
+
+def regulator(rig, draft, level, sign=0):
+    memory = rig.draft(f"{draft.net}m")
+    cell, stored = integrating.regulator(draft, memory, rig.feeds([1, 0.3], [level, 0]), 1e4, sign, True)
+    rig.source(0, net=f"{rig.add(stored)}_start")
+    return cell
 
 
 # Each kind, and inputs that take it from one end of its range to the other.
@@ -26,6 +34,9 @@ KINDS = {
     "summer": (lambda rig, draft, u: summing.summer(draft, rig.feeds([1, 0.3], [u, 1])), [2]),
     "follower": (lambda rig, draft, u: summing.follower(draft, rig.source(u)), [2]),
     "integrator": (integrator, [2]),
+    "floored integrator": (partial(integrator, release=1e4), [-8, -0.5, -0.03, 0.03, 2]),
+    "regulator": (regulator, [2]),
+    "clamp": (partial(regulator, sign=1), [-8, -0.5, -0.03, 0.03, 0.5, 8]),
     "rectifier": (lambda rig, draft, u: summing.rectifier(draft, rig.feeds([1], [u]), 1), [-8, 0.03, 0.5, 8]),
     "limiter": (lambda rig, draft, u: summing.limiter(draft, rig.feeds([1], [u])), [2, 7.4, 10]),
     "divider": (
@@ -83,7 +94,8 @@ def test_ngspice_confirms_each_stages_margin(hardware, kind):
     rig, (build, levels) = Rig(hardware), KINDS[kind]
     for level in levels:
         rig.add(build(rig, rig.draft(), level))
-    designators, cells = assemble(rig.schematic).designators, rig.cells[1:]
+    designators, cells = assemble(rig.schematic).designators, [cell for cell in rig.cells if cell.stages]
+    assert {cell.kind for cell in cells} == {kind}
     for stages in zip(*(cell.stages for cell in cells), strict=True):
         measured = min(margins_in_ngspice(rig, [designators[stage.amplifier] for stage in stages]))
         assert measured > 45
