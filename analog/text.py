@@ -1,4 +1,4 @@
-"""A user's text, made safe for a line of a file, a page or a terminal."""
+"""Words for a line of a file, a page or a terminal, with a user's text made safe."""
 
 
 def printable(text: str) -> str:
@@ -19,3 +19,8 @@ def shorten(text: str, length: int = 40) -> str:
 def in_words(values: dict[str, float], most: int = 8) -> str:
     words = [f"{name} = {value:.6g}" for name, value in values.items()]
     return ", ".join(words[:most] + [f"and {len(words) - most} more"] * (len(words) > most))
+
+
+def counted(count: int, noun: str) -> str:
+    plural = f"{noun[:-1]}ies" if noun.endswith("ry") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"

@@ -29,13 +29,18 @@ def _applied(function: str, values: Array) -> Array:
 class Program:
     """Evaluates `outputs` at one point, or at many given as the columns of a matrix.
 
-    `definitions` give symbols their values, each from the inputs and the definitions before it.
+    `definitions` give symbols their values, each from the inputs and the definitions before it. A large program
+    that is called `seldom` is not worth translating into Python.
     """
 
     def __init__(
-        self, outputs: Sequence[Expr], inputs: Sequence[Expr], definitions: Mapping[Expr, Expr] | None = None
+        self,
+        outputs: Sequence[Expr],
+        inputs: Sequence[Expr],
+        definitions: Mapping[Expr, Expr] | None = None,
+        seldom: bool = False,
     ) -> None:
-        definitions = definitions or {}
+        definitions, self._is_seldom = definitions or {}, seldom
         given = {*inputs, *definitions}
         self._inputs = len(inputs)
         self._nodes = [node for node in walk([*definitions.values(), *outputs]) if node not in given]
@@ -124,8 +129,10 @@ class Program:
     @cached_property
     def _is_small(self) -> bool:
         operands = self._inputs + sum(len(node.args) for node in self._nodes)
+        if operands < _SMALL or self._is_seldom:
+            return operands < _SMALL
         widest = max((len(node.args) for node in self._nodes), default=0)  # Python's parser limits a sum
-        return operands < _SMALL or (operands < _LAYER * len(self._layers) and widest < _SMALL)
+        return operands < _LAYER * len(self._layers) and widest < _SMALL
 
     @cached_property
     def _one(self) -> Callable[..., tuple[float, ...]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from analog.quantities import engineering, to_resolution
 from analog.report.digits import meaningful, objective_resolution
-from analog.text import printable
+from analog.text import counted, printable
 
 Record = Mapping[str, Any]
 _MOST_VARIABLES = 12
@@ -51,7 +51,7 @@ def variable_rows(texts: Mapping[str, str]) -> list[str]:
 
 def circuit_lines(record: Record) -> list[str]:
     blocks = ", ".join(
-        f"{count} {kind}{'s' * (count > 1)}" for kind, count in record["blocks"].items() if count
+        counted(count, kind.replace("_", " ")) for kind, count in record["blocks"].items() if count
     )
     lines = [row("blocks", blocks), row("projection", _projection(record["method"]))]
     if "parts" in record:

@@ -9,8 +9,6 @@ from analog.compiler.size import require_within_limits
 from analog.errors import InputError, require_positive
 from analog.memory import collecting_rarely
 from analog.problem.model import Problem
-from analog.targets.board.design import read_design
-from analog.targets.board.target import BoardTarget
 from analog.targets.circuit import Circuit
 from analog.targets.ideal.target import IdealTarget
 from analog.targets.target import Target
@@ -44,6 +42,10 @@ def compile(
                 raise InputError(f"{option} needs real parts. Add --hardware standard.")
         target = IdealTarget(time_scale)
     else:
+        # Imported here, so that ideal blocks do not wait for the parts' library.
+        from analog.targets.board.design import read_design
+        from analog.targets.board.target import BoardTarget
+
         target = BoardTarget(read_design(hardware), time_scale, trim, refine)
     contest = enter(problem, target)
     circuit = contest.circuit().with_board(board, seed)

@@ -44,7 +44,6 @@ def save(outcome: "Circuit | Result | Study | DesignResult", folder: str | os.Pa
 @np.errstate(all="ignore")  # a failed run's waveforms may hold anything
 def _simulation_files(result: Result) -> dict[str, str | bytes]:
     # Imported here, so that saving a netlist does not wait for Matplotlib.
-    from analog.report.procedure import procedure_files
     from analog.report.simulation.page import simulation_page
     from analog.report.simulation.plant_section import plot_plant
     from analog.report.simulation.waveform_plots import plot_waveforms
@@ -52,12 +51,16 @@ def _simulation_files(result: Result) -> dict[str, str | bytes]:
     from analog.report.style import font_has, png_bytes
 
     record = result.to_dict()
-    return {
+    files: dict[str, str | bytes] = {
         "circuit.cir": result.netlist,
         "result.json": json_text(record),
         "waveforms.csv": waveforms_csv(result),
         "waveforms.png": png_bytes(plot_waveforms(result, can_show=font_has)),
         "report.html": simulation_page(result, record),
         **({"plant.png": png_bytes(plot_plant(result.plant, font_has))} if result.plant else {}),
-        **procedure_files(result.circuit),
     }
+    if result.circuit.built:
+        from analog.report.procedure import procedure_files
+
+        files |= procedure_files(result.circuit)
+    return files

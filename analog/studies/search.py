@@ -16,6 +16,7 @@ from analog.targets.board.mapping.candidate import Candidate
 from analog.targets.board.mapping.recipes import recipe_of
 from analog.targets.board.parts.profile import BUNDLED, read_profile
 from analog.targets.board.synthesis import Synthesis, synthesise
+from analog.text import counted
 
 _ROUNDS = (1, 2, 3, 5, 8)
 _RUNGS = 5  # of each ladder of upgrades or of trimmers, spaced geometrically
@@ -74,7 +75,7 @@ class _Base:
             loop=loop, time_scale=self.plain.time_scale, trims=trims, refine=rounds
         )
         words = [f"{candidate.flow.loop.describe()['projection']} projection", self.parts]
-        words += [_counted(len(trims), "trimmer")] * bool(trims) + [_counted(rounds, "round")] * bool(rounds)
+        words += [counted(len(trims), "trimmer")] * bool(trims) + [counted(rounds, "round")] * bool(rounds)
         return Option(
             ", ".join(words), design, BoardCircuit.of(self.plain.adjusted(design.choices.knobs, rounds))
         )
@@ -128,9 +129,9 @@ def _upgraded(candidate: Candidate, upgrades: list[tuple[str, str]], amplifiers:
     design = candidate.design.choosing(
         precision_multipliers=multipliers, precision_resistors=resistors, precision_amplifiers=amplifiers
     )
-    words = [_counted(len(multipliers), f"{BETTER} multiplier")] * bool(multipliers)
+    words = [counted(len(multipliers), f"{BETTER} multiplier")] * bool(multipliers)
     words += [f"{BETTER} amplifiers"] * amplifiers
-    words += [f"{BETTER} resistors in {_counted(len(resistors), 'block')}"] * bool(resistors)
+    words += [f"{BETTER} resistors in {counted(len(resistors), 'block')}"] * bool(resistors)
     return _Base(replace(candidate, design=design), ", ".join(words))
 
 
@@ -154,7 +155,3 @@ def _upgrades(candidate: Candidate) -> list[tuple[str, str]]:
 
 def _rungs(count: int, rungs: int) -> list[int]:
     return sorted(set(np.geomspace(1, count, rungs + 1)[1:].round().astype(int).tolist())) if count else []
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

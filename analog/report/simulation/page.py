@@ -5,11 +5,9 @@ from typing import Any
 
 from analog.report.drawings.diagram import draw
 from analog.report.page import Picture, picture, render
-from analog.report.simulation import tables as tables
-from analog.report.simulation.hardware_section import hardware_section
+from analog.report.simulation import tables
 from analog.report.simulation.path_plot import plot_path
 from analog.report.simulation.plant_section import plant_section
-from analog.report.simulation.refinement_section import refinement_section
 from analog.report.simulation.waveform_plots import (
     MOST_VARIABLES,
     plot_progress,
@@ -44,9 +42,21 @@ def simulation_page(result: Result, record: Mapping[str, Any]) -> str:
         diagram=draw(circuit.graph),
         ports=tables.ports(record),
         blocks=tables.cells(real, volts) if real else tables.blocks(circuit.graph, volts),
-        refinement=refinement_section(real, record) if real and "refinement" in record else None,
-        hardware=hardware_section(real, record) if real else None,
+        **_board_sections(result, record),
     )
+
+
+def _board_sections(result: Result, record: Mapping[str, Any]) -> dict[str, Any]:
+    if not (board := result.circuit.built):
+        return {"refinement": None, "hardware": None}
+    # Imported here, so that ideal blocks do not wait for the parts' library.
+    from analog.report.simulation.hardware_section import hardware_section
+    from analog.report.simulation.refinement_section import refinement_section
+
+    return {
+        "refinement": refinement_section(board, record) if "refinement" in record else None,
+        "hardware": hardware_section(board, record),
+    }
 
 
 def _waveforms(result: Result) -> Picture:

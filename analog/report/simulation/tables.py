@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analog.graph.blocks import BlockGraph
 from analog.problem.model import Problem, Variable
@@ -10,7 +10,9 @@ from analog.quantities import engineering
 from analog.report.digits import meaningful, objective_resolution
 from analog.report.page import KeyFigure, Table, table
 from analog.report.text import number, resolved
-from analog.targets.board.circuit import BoardCircuit
+
+if TYPE_CHECKING:
+    from analog.targets.board.circuit import BoardCircuit
 
 Record = Mapping[str, Any]
 _CONSTANTS = {"weight": "Weight", "gamma": "γ", "rho": "ρ", "feedback": "Feedback"}
@@ -166,7 +168,7 @@ def blocks(graph: BlockGraph, volts: Mapping[str, Any]) -> Table:
     return table(["Block", "Kind", "Computes", "Per volt", "Peak (V)"], rows, text_columns=3, limit=200)
 
 
-def cells(circuit: BoardCircuit, volts: Mapping[str, Any]) -> Table:
+def cells(circuit: "BoardCircuit", volts: Mapping[str, Any]) -> Table:
     """Real parts add nets between the blocks, and a block that a multiplier absorbs has none."""
     graph, schematic = circuit.graph, circuit.schematic
     built = [(block.name, block.kind, block.term) for block in graph.inputs]

@@ -11,10 +11,6 @@ Record = Mapping[str, Any]
 _CORNER_UNITS = {"temperature": "°C", "supply": "V"}
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def interval(share: Record) -> str:
     return f"{percent(share['low'])} to {percent(share['high'])}"
 

@@ -15,7 +15,7 @@ from analog.report.text import number, percent, resolved, step_in_words
 from analog.studies.tolerance import ToleranceStudy
 from analog.targets.board.design import Choices
 from analog.targets.board.parts.profile import BUNDLED, read_profile
-from analog.text import shorten
+from analog.text import counted, shorten
 
 _MOST_HISTOGRAMS, _MOST_PATHS = 9, 3
 _MEANINGS = {
@@ -36,7 +36,7 @@ def tolerance_page(study: ToleranceStudy, record: Record) -> str:
         title=record["name"],
         record=record,
         problem=study.circuit.problem,
-        met=f"{record['outcomes']['met']:,} of {pieces.counted(record['trials'], 'board')}",
+        met=f"{record['outcomes']['met']:,} of {counted(record['trials'], 'board')}",
         figures=_key_figures(record),
         errors=picture(
             plot_yield(study.finished.trials, record["yield"]["accuracy"]),
@@ -112,7 +112,7 @@ def _paths(study: ToleranceStudy, shown: list[int]) -> Picture:
     times, paths = study.paths()
     return picture(
         plot_paths(study, times, paths, shown),
-        f"The first {pieces.counted(paths.shape[2], 'board')} in the fast engine, from the end of reset."
+        f"The first {counted(paths.shape[2], 'board')} in the fast engine, from the end of reset."
         + " This is before refinement." * bool(study.circuit.rounds)
         + pieces.choice(len(shown), paths.shape[1], "vary most"),
     )
@@ -123,7 +123,7 @@ def _plant(study: ToleranceStudy) -> Picture | None:
         return None
     return picture(
         plot_plant_spread(study.plant),
-        f"The first {pieces.counted(study.plant.sampled, 'board')} and the study's worst, each with the "
+        f"The first {counted(study.plant.sampled, 'board')} and the study's worst, each with the "
         "plant in ngspice, over the loop with exact optima in grey.",
     )
 

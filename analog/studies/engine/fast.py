@@ -4,6 +4,7 @@ import numpy as np
 
 from analog.algebra.program import Array
 from analog.studies.engine import kernel
+from analog.studies.engine.sparsity import sparsity_of
 from analog.studies.engine.tape import compile_tape
 from analog.targets.board.circuit import BoardCircuit
 from analog.targets.board.endings import Endings
@@ -19,6 +20,7 @@ _LEAST_STEPS, _LEAST_DRIVEN_STEPS = 20, 200
 class FastEngine:
     def __init__(self, circuit: BoardCircuit) -> None:
         self.circuit, self.tape = circuit, compile_tape(circuit.schematic)
+        self._sparsity = sparsity_of(self.tape)
         waveforms = [source.waveform for source in circuit.sources if source.waveform]
         knots = np.unique([0.0, *(time for waveform in waveforms for time in waveform.times)])
         units = np.array([block.unit for block in circuit.graph.inputs]).reshape(-1, 1)
@@ -65,6 +67,7 @@ class FastEngine:
                 tape.once,
                 starts,
                 code,
+                self._sparsity,
                 tape.outputs,
                 registers,
                 y,

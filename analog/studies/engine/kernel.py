@@ -89,59 +89,64 @@ def _drive(r: Any, first: int, knots: Any, levels: Any, times: Any) -> None:
 
 
 @_compiled
-def _factor(jacobian: Any, steps: Any, lu: Any) -> None:
-    """I − γhJ, without pivoting. A poor pivot shows as a large error, and the step is then shortened."""
-    n, _, lanes = jacobian.shape
-    for i in range(n):
-        for k in range(n):
-            for j in range(lanes):
-                lu[i, k, j] = (i == k) - _GAMMA * steps[j] * jacobian[i, k, j]
-    for k in range(n):
-        for j in range(lanes):
-            lu[k, k, j] = 1 / lu[k, k, j]
-        for i in range(k + 1, n):
-            share, pivot = lu[i, k], lu[k, k]
-            for j in range(lanes):
-                share[j] *= pivot[j]
-            for m in range(k + 1, n):
-                target, above = lu[i, m], lu[k, m]
-                for j in range(lanes):
-                    target[j] -= share[j] * above[j]
+def _subtract_product(target: Any, to: int, left: Any, a: int, right: Any, b: int) -> None:
+    for j in range(target.shape[1]):
+        target[np.uint64(to), j] -= left[np.uint64(a), j] * right[np.uint64(b), j]
 
 
 @_compiled
-def _solve(lu: Any, x: Any) -> None:
-    n, lanes = x.shape
-    for i in range(n):
-        row = x[i]
-        for k in range(i):
-            for j in range(lanes):
-                row[j] -= lu[i, k, j] * x[k, j]
-    for i in range(n - 1, -1, -1):
-        row = x[i]
-        for k in range(i + 1, n):
-            for j in range(lanes):
-                row[j] -= lu[i, k, j] * x[k, j]
-        for j in range(lanes):
-            row[j] *= lu[i, i, j]
+def _scale(target: Any, to: int, factors: Any, a: int) -> None:
+    for j in range(target.shape[1]):
+        target[np.uint64(to), j] *= factors[np.uint64(a), j]
+
+
+@_compiled
+def _factor(sparsity: Any, jacobian: Any, steps: Any, lu: Any) -> None:
+    """I − γhJ, without pivoting. A poor pivot shows as a large error, and the step is then shortened."""
+    slots, later, begins = sparsity.slots, sparsity.later, sparsity.later_from
+    for slot in range(len(lu)):
+        for j in range(len(steps)):
+            lu[slot, j] = -_GAMMA * steps[j] * jacobian[slot, j]
+    for place, k in enumerate(sparsity.order):
+        pivot = np.uint64(slots[k, k])
+        for j in range(len(steps)):
+            lu[pivot, j] = 1 / (1 + lu[pivot, j])
+        for below in range(begins[place], begins[place + 1]):
+            i = later[below]
+            _scale(lu, slots[i, k], lu, slots[k, k])
+            for beside in range(begins[place], begins[place + 1]):
+                _subtract_product(lu, slots[i, later[beside]], lu, slots[i, k], lu, slots[k, later[beside]])
+
+
+@_compiled
+def _solve(sparsity: Any, lu: Any, x: Any) -> None:
+    slots, order, later, begins = sparsity.slots, sparsity.order, sparsity.later, sparsity.later_from
+    for place, k in enumerate(order):
+        for below in range(begins[place], begins[place + 1]):
+            _subtract_product(x, later[below], lu, slots[later[below], k], x, k)
+    for place in range(len(order) - 1, -1, -1):
+        k = order[place]
+        for beside in range(begins[place], begins[place + 1]):
+            _subtract_product(x, k, lu, slots[k, later[beside]], x, later[beside])
+        _scale(x, k, lu, slots[k, k])
 
 
 @_compiled
 def _differentiate(
-    code: Any, r: Any, y: Any, rate: Any, stiffness: float, scratch: Any, jacobian: Any
+    code: Any, sparsity: Any, r: Any, y: Any, rate: Any, stiffness: float, scratch: Any, jacobian: Any
 ) -> None:
     n, lanes = y.shape
-    kept = np.empty(lanes)
-    for k in range(n):
-        for j in range(lanes):
-            kept[j] = y[k, j]
-            y[k, j] += _NUDGE
-        _rates(code, r, y, stiffness, scratch)
-        for j in range(lanes):
-            y[k, j] = kept[j]
-        for i in range(n):
+    nudged, moved, begins = scratch[0], scratch[1], sparsity.entries_from
+    for colour in range(len(begins) - 1):
+        for k in range(n):
+            nudge = _NUDGE if sparsity.colours[k] == colour else 0.0
             for j in range(lanes):
-                jacobian[i, k, j] = (scratch[i, j] - rate[i, j]) * (1 / _NUDGE)
+                nudged[k, j] = y[k, j] + nudge
+        _rates(code, r, nudged, stiffness, moved)
+        for entry in range(begins[colour], begins[colour + 1]):
+            i, slot = np.uint64(sparsity.entries[entry, 0]), np.uint64(sparsity.entries[entry, 1])
+            for j in range(lanes):
+                jacobian[slot, j] = (moved[i, j] - rate[i, j]) * (1 / _NUDGE)
 
 
 @_compiled
@@ -149,6 +154,7 @@ def integrate(
     once: Any,
     starts: Any,
     code: Any,
+    sparsity: Any,
     outputs: Any,
     r: Any,
     y: Any,
@@ -162,14 +168,15 @@ def integrate(
     """Advance the states `y` to the last of `stops`, with the outputs at each stop in `seen`.
 
     `r` holds the constants and given values, and `starts` the registers of the first states, if `y` does not.
-    `flags` gets whether each board arrived, and whether it ends
-    with a cell at its rail.
+    `flags` gets whether each board arrived, and whether it ends with a cell at its rail.
     """
     n, lanes = y.shape
     knots, levels = waveforms
-    rate, k1, k2, trial = np.empty((4, n, lanes))
-    jacobian, lu = np.empty((2, n, n, lanes))
-    t, h, later, error = np.zeros((4, lanes))
+    scratch = np.empty((4, n, lanes))
+    k1, k2, rate, trial = scratch[0], scratch[1], scratch[2], scratch[3]
+    matrices = np.zeros((2, sparsity.slots[-1, -1] + 1, lanes))
+    jacobian, lu = matrices[0], matrices[1]
+    t, h, later, error = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
     wanted, stop = np.full(lanes, 0.01 / fastest_rate), np.zeros(lanes, np.int64)
     stiffness, end = 100 * fastest_rate, stops[-1]
     _execute(once, r)
@@ -195,9 +202,9 @@ def integrate(
         if stop.min() == len(stops):
             break
         if step % _JACOBIAN_EVERY == 0:
-            _differentiate(code, r, y, rate, stiffness, k2, jacobian)
-        _factor(jacobian, h, lu)
-        _solve(lu, rate)
+            _differentiate(code, sparsity, r, y, rate, stiffness, scratch, jacobian)
+        _factor(sparsity, jacobian, h, lu)
+        _solve(sparsity, lu, rate)
         for i in range(n):
             for j in range(lanes):
                 k1[i, j] = rate[i, j]
@@ -207,7 +214,7 @@ def integrate(
         for i in range(n):
             for j in range(lanes):
                 k2[i, j] -= 2 * k1[i, j]
-        _solve(lu, k2)
+        _solve(sparsity, lu, k2)
         for j in range(lanes):
             error[j] = 0.0
         for i in range(n):

@@ -61,6 +61,10 @@ class BoardCircuit(Circuit):
     def built(self) -> "BoardCircuit":
         return self
 
+    @property
+    def warnings(self) -> list[str]:
+        return super().warnings + verdict.narrow_ranges(self)
+
     def judge(self, seen: Measurement) -> Verdict:
         return verdict.judge_board(self, seen, seen.accuracy)
 

@@ -45,7 +45,7 @@ class Nets:
     def program(self, wanted: Sequence[Expr]) -> Program:
         """Takes the states and then the given symbols."""
         definitions = {symbol(net): output for net, output in self.outputs.items()}
-        return Program(wanted, [*map(symbol, self.rates), *self.given], definitions)
+        return Program(wanted, [*map(symbol, self.rates), *self.given], definitions, seldom=True)
 
     @cached_property
     def _whole(self) -> Program:

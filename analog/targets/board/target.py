@@ -1,7 +1,7 @@
 """A board of real parts, as the compiler sees it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from analog.errors import require_count
 from analog.forms.form import Form, Style
@@ -26,6 +26,7 @@ class BoardTarget(Target):
     time_scale: float | None = None
     trim: bool = False
     refine: int | None = None
+    _built: dict[Candidate, BoardCircuit] = field(default_factory=dict, init=False, repr=False, compare=False)
     most_blocks = 10_000  # some 100,000 parts, which take about a gigabyte to compile
 
     def __post_init__(self) -> None:
@@ -54,8 +55,9 @@ class BoardTarget(Target):
     def score(self, entry: Candidate) -> float:
         if not entry.is_in_a_loop or entry.flow.functions.n > _MOST_BUILT:
             return entry.demerit
-        circuit = BoardCircuit.of(synthesise(entry))
-        return merit_in_a_loop(entry.error, circuit.latency(), circuit.assembly.cost)
+        if entry not in self._built:
+            self._built[entry] = BoardCircuit.of(synthesise(entry))
+        return merit_in_a_loop(entry.error, self._built[entry].latency(), self._built[entry].assembly.cost)
 
     def styles(self, form: Form, functions: Functions, is_leader: bool) -> Sequence[Style]:
         return form.variants(functions)
@@ -66,7 +68,9 @@ class BoardTarget(Target):
     def realise(self, entry: Candidate) -> BoardCircuit:
         choices = self.design.choices
         candidate = entry if entry.design is self.design else replace(entry, design=self.design)
-        plain = synthesise(candidate, self.time_scale or choices.time_scale)
+        time_scale = self.time_scale or choices.time_scale
+        scored = None if time_scale else self._built.get(candidate)
+        plain = scored.synthesis if scored else synthesise(candidate, time_scale)
         knobs = choices.knobs or (plain.trim_model.worthwhile() if self.trim else [])
         circuit = BoardCircuit.of(
             plain.adjusted(knobs, choices.refine if self.refine is None else self.refine)

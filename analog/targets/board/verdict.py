@@ -23,6 +23,7 @@ _FAR = 0.1  # of a range or a value: an error at which no digit is left
 NO_MARGIN = 10.0  # degrees: no more than the error of the estimate
 _LEAST_MARGIN = 45.0  # degrees; with less, a step rings for several cycles
 _ZERO = 1e-4  # of its range: an optimum below this has no size of its own
+_NARROW = 1e-2  # of the span that a signal is scaled for
 _OWN_RINGING = 0.2  # cycles within the latency
 _WIDE_RANGE = 5.0  # of a signal's peak over its value at rest
 
@@ -120,6 +121,21 @@ def beside_own_size(circuit: BoardCircuit, x: Array, optimum: Array, accuracy: f
     ]
 
 
+def narrow_ranges(circuit: BoardCircuit) -> list[str]:
+    """Late moves of a controller, for example, are so near zero that no board can hold them to scale."""
+    flow, variables = circuit.flow, circuit.problem.variables
+    is_narrow = (flow.ranges < _NARROW * flow.spans) & (abs(flow.functions.start) <= flow.ranges)
+    narrow = [k for k in np.argsort(flow.ranges) if is_narrow[k] and not variables[k].size]
+    if not narrow or circuit.synthesis.predicted_error <= circuit.usual_accuracy:
+        return []
+    others = f" So it is with {len(narrow) - 1} more." * (len(narrow) > 1)
+    return [
+        f"The optimum of {variables[narrow[0]].name} stays so near zero that its range is only "
+        f"{flow.ranges[narrow[0]]:.2g}, which real parts cannot resolve.{others} Give each a `size` that "
+        "says how far off it may be."
+    ]
+
+
 def _name(cell: Cell) -> str:
     return f"Block {cell.net}, the {cell.kind} that computes {cell.term},"
 
@@ -192,6 +208,8 @@ def _remedies(circuit: BoardCircuit) -> str:
 
 
 def _dynamic_range(circuit: BoardCircuit) -> str:
+    if narrow := narrow_ranges(circuit):
+        return narrow[0]
     amplitudes = circuit.synthesis.candidate.amplitudes
     expected = f"random boards are predicted to be off by {circuit.synthesis.predicted_error:.2g}"
     if amplitudes.error > _FAR * 3:
