@@ -194,6 +194,8 @@ def test_odd_names_stay_text_a_tight_profile_is_warned_of_and_boards_repeat(tmp_
     circuit = bowl("(x - 1)^4 + x^2", tmp_path / "tight.toml", name='a") (b ${KIPRJMOD} ~{ü}\\')
     first, _ = (exported(circuit, tmp_path / name) for name in "ab")
     assert any("wiring.junction" in warning for warning in first.warnings)
+    planned = circuit.to_dict()["phase_margin"]["degrees"]
+    assert 20 < float(re.search(r"margin is (\d+)°", " ".join(first.warnings))[1]) < planned
     for name in ("board.kicad_pcb", "board.kicad_sch"):
         assert "a') (b $(KIPRJMOD) ~(ü)/" in (tmp_path / "a" / name).read_text()
     for name in ("board.kicad_pcb", "gerbers.zip", "positions.csv", "extracted.cir"):

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 from analog.fabrication.layout import rules
 from analog.fabrication.layout.board import Layout
@@ -10,6 +11,7 @@ from analog.fabrication.layout.nets import SUPPLIES, junctions
 from analog.quantities import engineering
 from analog.targets.board.cells.cell import GROUND
 from analog.targets.board.deck import Strays
+from analog.targets.board.schematic import Schematic
 
 _VACUUM = 8.854e-15  # farads a millimetre
 _ANTIPAD = 0.2  # from a hole's pad to the planes
@@ -91,4 +93,17 @@ def excesses(layout: Layout, found: Strays) -> list[str]:
                 f"The layout puts more than the {engineering(assumed, 'F')} that the compensation assumed on "
                 f"{len(over)} of the {what} ({listed}). Raise wiring.{key} in the profile to allow for it."
             )
+    if warnings:
+        warnings[-1] += (
+            f" As laid out, the least phase margin is {_least_margin(schematic, summing, outputs):.0f}°."
+        )
     return warnings
+
+
+def _least_margin(schematic: Schematic, summing: dict[str, float], outputs: dict[str, float]) -> float:
+    assumed, margins = schematic.profile.wiring.junction, []
+    for stage in (stage for cell in schematic.cells for stage in cell.stages):
+        _, minus, out = stage.amplifier.nets
+        stray = stage.loop.stray + summing.get(minus, assumed) - assumed
+        margins.append(replace(stage.loop, stray=stray, load=outputs[out]).margin)
+    return min(margins)

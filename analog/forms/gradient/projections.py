@@ -15,28 +15,26 @@ _ROUNDING = 1e-24
 
 
 class Recursive:
-    """f = P₁…Pₘ with Pₖ = I − LₖLₖᵀ/(δ(‖Lₖ‖²) + ‖Lₖ‖²) and δ(s) = exp(−γs); γ = inf is the exact δ."""
+    """f = P₁…Pₘ with Pₖ = I − LₖLₖᵀ/(δ(‖Lₖ‖²) + ‖Lₖ‖²) and δ(s) = exp(−γs); γ = inf is the exact δ.
+
+    The product is kept as I − AᵀB, where row k of A is P₁…Pₖ₋₁Lₖ, and that of B is Lₖ over its divisor.
+    """
 
     def __init__(self, gradients: Array, gammas: Iterable[float]) -> None:
-        self._factors: list[tuple[Array, Array]] = []
-        for row, gamma in zip(gradients, gammas, strict=True):
-            direction = self.apply_transposed(row)
+        self._swept, self._divided = np.zeros(gradients.shape), np.zeros(gradients.shape)
+        for k, (row, gamma) in enumerate(zip(gradients, gammas, strict=True)):
+            direction = self.apply_transposed(row) if k else row
             square = float(direction @ direction)
             exact = gamma == math.inf
             delta = float(square <= _ROUNDING * (row @ row)) if exact else math.exp(-gamma * square)
-            self._factors.append((direction, direction / (delta + square)))
+            self._swept[k] = self.apply(direction) if k else direction
+            self._divided[k] = direction / (delta + square)
 
     def apply(self, u: Array) -> Array:
-        return self._sweep(u, reversed(self._factors))
+        return u - self._swept.T.dot(self._divided.dot(u))
 
     def apply_transposed(self, u: Array) -> Array:
-        return self._sweep(u, self._factors)
-
-    @staticmethod
-    def _sweep(u: Array, factors: Iterable[tuple[Array, Array]]) -> Array:
-        for direction, divided in factors:
-            u = u - (divided * direction.dot(u) if u.ndim == 1 else np.outer(divided, direction @ u))
-        return u
+        return u - self._divided.T.dot(self._swept.dot(u))
 
 
 class Regularized:

@@ -37,6 +37,8 @@ class Rate(Loop):
         self._least_multipliers = np.where(functions.is_equality[self._held], -np.inf, 0.0)
         self._gammas = settings.gamma[self._order].tolist()
         self._sampled_gain: Array | None = None
+        self._is_flat = bool(functions.is_linear[self._order].all())  # so one projector serves every point
+        self._projector: Projector | None = None
 
     def initial_state(self, start: Array) -> Array:
         return np.concatenate([self.functions.clip(start), np.zeros(len(self._held))])
@@ -100,9 +102,15 @@ class Rate(Loop):
             return Explicit(self.tangent(point))
         if settings.basis is not None:
             return Explicit(settings.basis)
-        if settings.projection in ("recursive", "network"):
-            return Recursive(dense(_rows(gradients, self._order)), self._gammas)
-        return Regularized(dense(_rows(gradients, self._order)), settings.epsilon)
+        if not (self._projector and self._is_flat):
+            rows, is_recursive = (
+                dense(_rows(gradients, self._order)),
+                settings.projection in ("recursive", "network"),
+            )
+            self._projector = (
+                Recursive(rows, self._gammas) if is_recursive else Regularized(rows, settings.epsilon)
+            )
+        return self._projector
 
     def tangent(self, point: Point) -> Array:
         return self._tangent(np.concatenate([point.x, point.inputs])).reshape(self.functions.n, -1)

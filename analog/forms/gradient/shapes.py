@@ -60,7 +60,7 @@ class Shape:
         kept: list[Array] = []
         for k in order:
             unit = dense(self.point.jacobian[[k]])[0] * scales / lengths[k]
-            rest = Recursive(np.array(kept), [math.inf] * len(kept)).apply_transposed(unit)
+            rest = Recursive(np.reshape(kept, (-1, len(unit))), [math.inf] * len(kept)).apply_transposed(unit)
             length = float(np.linalg.norm(rest))
             if length > _DEPENDENT and not self.singular[k]:
                 lengths[k] *= length
