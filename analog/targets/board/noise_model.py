@@ -82,14 +82,22 @@ def predict(
     amplitudes = np.sqrt([noise.density for _, noise in sources])
     corners = np.array([corner_of(noise) for _, noise in sources])
 
+    # Building sparse matrices costs more than solving them, so each frequency only rewrites one diagonal.
+    system, own_slopes = (
+        sparse.csc_array(1j * sparse.eye_array(len(lags)) - linear.by_nets),
+        linear.by_nets.diagonal(),
+    )
+    system.sort_indices()
+    diagonal, through, past = np.flatnonzero(system.data.imag), entering.T.tocsr(), direct.T.tocsr()
+
     def white(frequency: float) -> Array:
         """The complex density that each source's white part gives each row."""
         s = 2j * np.pi * frequency
         own = np.where(is_state, s * (1 + s * lags) + 1e-3 / horizon, s * lags)
-        factors = splu((sparse.diags_array(own) - linear.by_nets).tocsc())
+        system.data[diagonal] = own - own_slopes
         rows = shaping(frequency) @ watched if shaping else watched
-        adjoint = factors.solve(rows.T.astype(complex), "T")
-        return np.asarray(((entering + s * direct.tocsc()).T @ adjoint).T * amplitudes)
+        adjoint = splu(system).solve(rows.T.astype(complex), "T")
+        return np.asarray((through @ adjoint + s * (past @ adjoint)).T * amplitudes)
 
     edges = np.geomspace(*LOW_BAND, _POINTS_A_DECADE + 1)
     low_band = np.sum(

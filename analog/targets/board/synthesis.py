@@ -12,7 +12,7 @@ from analog.graph.blocks import BlockGraph
 from analog.graph.kinds import MULTIPLIER
 from analog.quantities import round_up
 from analog.targets.board.calibration import bench_points
-from analog.targets.board.calibration.refinement import Correction, ExactLoop, plan_correction
+from analog.targets.board.calibration.refinement import Correction, ExactLoop, plan_correction, reading_noise
 from analog.targets.board.calibration.trim_choice import TrimModel
 from analog.targets.board.calibration.trimming import Procedure
 from analog.targets.board.cells.adjusters import Adjustments, Knob
@@ -85,7 +85,7 @@ class Synthesis:
             return self
         reaches, error = self.trim_model.settle(knobs) if knobs else ({}, 0.0)
         correction = (
-            plan_correction(self.schematic, self._exact_loop(), self.rests, rounds, self.duration)
+            plan_correction(self.schematic, self._exact_loop, self.rests, rounds, self._reading_noise)
             if rounds
             else None
         )
@@ -94,6 +94,11 @@ class Synthesis:
         procedure = Procedure(schematic, self.trim_model.points, list(reaches), error) if reaches else None
         return replace(self, schematic=schematic, procedure=procedure, correction=correction)
 
+    @cached_property
+    def _reading_noise(self) -> Array:
+        return reading_noise(self.schematic, self.rests[0], self.duration)
+
+    @cached_property
     def _exact_loop(self) -> ExactLoop:
         equations = self.candidate.flow.loop.lower()
         graph, nets, n = self.graph, self.schematic.read_nets, len(equations.states)

@@ -65,7 +65,7 @@ class Correction:
 
 
 def plan_correction(
-    schematic: Schematic, loop: ExactLoop, rests: Sequence[Setpoint], rounds: int, horizon: float
+    schematic: Schematic, loop: ExactLoop, rests: Sequence[Setpoint], rounds: int, noise: Array
 ) -> Correction:
     """Each DAC spans what boards are likely to need and no more, since its steps limit the result."""
     adc, dac, nets = schematic.profile.adc, schematic.profile.dac, schematic.read_nets
@@ -74,7 +74,6 @@ def plan_correction(
     random = np.random.default_rng(0)
     draws = random.normal(size=(len(sigmas), 64)) * sigmas[:, None]
     steps = adc.step * np.hstack([np.zeros((len(nets), 1)), random.choice([-1, 1], (len(nets), 8))])
-    noise = _reading_noise(schematic, rests[0], horizon)
     steps[:, 1:] += np.sign(steps[:, 1:]) * np.linalg.norm(noise, axis=1)[:, None]
     reach, jitter = np.zeros(len(nets)), np.zeros(len(nets))
     for rest in rests:
@@ -98,7 +97,7 @@ def plan_correction(
     return Correction(loop, nets, weights, dac, jitter / weights + dac.step, rounds, noise)
 
 
-def _reading_noise(schematic: Schematic, rest: Setpoint, horizon: float) -> Array:
+def reading_noise(schematic: Schematic, rest: Setpoint, horizon: float) -> Array:
     """What the noise study predicts of the read nets, averaged over one conversion."""
     nets, rows = schematic.read_nets, schematic.nets.rows
     watched = np.zeros((len(nets), len(rows)))
