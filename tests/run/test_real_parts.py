@@ -150,3 +150,18 @@ def test_a_small_entry_that_its_range_hides_is_warned_of():
     study = analog.study_tolerance(problem, trials=64, replays=0)
     (warning,) = study.to_dict()["warnings"]
     assert "where the optimum has 0.002" in warning
+
+
+@pytest.mark.parametrize("size", [{}, {"size": 1}])
+def test_moves_that_fade_to_nothing_ask_for_a_size(size):
+    """The optimum is (p, p/1000, p/1000²)."""
+    problem = analog.define(
+        minimize="(u1 - p)^2 + (u2 - u1/1000)^2 + (u3 - u2/1000)^2",
+        variables={name: {"start": 0, "lower": -1, "upper": 1} | size for name in ("u1", "u2", "u3")},
+        parameters={"p": {"value": 0.5, "lower": -1, "upper": 1}},
+    )
+    record = analog.compile(problem, hardware="standard").to_dict()
+    if size:
+        assert record["predicted_error"] < 0.01 and not record["warnings"]
+    else:
+        assert re.match(r"The optimum of u3 .* only 1e-06.*`size`", record["warnings"][0])
