@@ -82,6 +82,10 @@ class Loop(ABC):
         """By long implicit steps, where the exact path would cost too much. It rests on the same point."""
         return self.functions.algebra is SPARSE
 
+    def as_built(self, style: Style) -> Style:
+        """The style that was asked for, less what this loop could not follow."""
+        return style
+
     def initial_state(self, start: Array) -> Array:
         return self.functions.clip(start)
 

@@ -12,6 +12,7 @@ from analog.algebra.linear import DENSE
 from analog.algebra.program import Array
 from analog.forms.form import Rest
 from analog.problem.functions import Functions
+from analog.problem.model import Constraint
 
 _DEPENDENT = 1e-10  # of the largest pivot, among rows of unit length
 _LEAST_RESTS = 5  # fewer say too little about the inputs' ranges
@@ -21,8 +22,13 @@ _LEAST_ROOM = 0.25  # of the spans
 @dataclass(frozen=True, eq=False)
 class Pruned:
     functions: Functions
-    labels: Sequence[str]  # of the constraints that are kept, as the user's are numbered
+    stated: Sequence[Constraint]
+    kept: Sequence[int]  # the places of its own constraints among those
     left_out: Sequence[str]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"c{k + 1}" for k in self.kept]
 
 
 def pruned(functions: Functions, rests: Sequence[Rest], spans: Array) -> Pruned:
@@ -37,7 +43,6 @@ def pruned(functions: Functions, rests: Sequence[Rest], spans: Array) -> Pruned:
         with np.errstate(invalid="ignore"):
             is_idle = room.min(axis=0) > np.maximum(np.ptp(room, axis=0), _LEAST_ROOM * sizes)
     is_dropped = np.where(functions.is_equality, _repeated(functions), is_idle[2 * n :])
-    labels = [f"c{k + 1}" for k in np.flatnonzero(~is_dropped)]
     left_out = [f"c{k + 1}" for k in np.flatnonzero(is_dropped)]
     variables = list(problem.variables)
     for index in np.flatnonzero(is_idle[: 2 * n]):
@@ -49,7 +54,7 @@ def pruned(functions: Functions, rests: Sequence[Rest], spans: Array) -> Pruned:
         functions = Functions(
             replace(problem, variables=tuple(variables), constraints=kept), functions.softening
         )
-    return Pruned(functions, labels, left_out)
+    return Pruned(functions, problem.constraints, np.flatnonzero(~is_dropped).tolist(), left_out)
 
 
 def _repeated(functions: Functions) -> NDArray[np.bool_]:

@@ -42,7 +42,7 @@ class Flow:
         softened = Functions(functions.problem, style.softening) if style.softening else functions
         loop = form.tune(softened, rests, spans, style)
         run = integrate(loop, loop.initial_state(functions.start), functions.inputs, spans, steps=steps)
-        return Flow(task, form, style, run)
+        return Flow(task, form, loop.as_built(style), run)
 
     def retuned(self, style: Style, form: Form | None = None, corners: int = MOST_CORNERS) -> "Flow":
         """Another loop, tuned where this one came to rest."""

@@ -91,7 +91,7 @@ def test_that_board_survives_strays_and_a_cold_start():
         assert shift < bench.MOST_SHIFT and ripple < bench.MOST_RIPPLE
 
 
-def test_a_floor_holds_against_the_start_pin_and_a_repeated_equality_gets_no_parts():
+def test_a_floor_holds_against_the_start_pin_and_a_repeated_equality_gets_no_parts(tmp_path):
     problem = analog.define(
         minimize="(x + 1)^2 + (y - 1)^2 + z^4 + z^2",
         subject_to=["y + z = 1", "2*y + 2*z = 2"],
@@ -100,7 +100,22 @@ def test_a_floor_holds_against_the_start_pin_and_a_repeated_equality_gets_no_par
     )
     result = analog.simulate(problem, hardware="standard", board=3)
     assert result.converged and values(result) == pytest.approx([0, 1, 0], abs=5e-3)
-    assert len(result.to_dict()["method"]["left_out"]) == 1
+    method = result.to_dict()["method"]
+    assert [f"c{k}" for k, each in enumerate(method["constraints"], 1) if not each["feedback"]] == method[
+        "left_out"
+    ]
+    assert len(method["left_out"]) == 1 and len(method["constraints"]) == 2
+    analog.save(result, tmp_path)
+    assert "2*y + 2*z = 2" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_bound_too_far_off_to_count_from_gets_no_preconditioned_loop():
+    problem = analog.define(
+        minimize="(x - 1)^2 + 3*(x + y - 2)^2", variables={"x": {"start": 0, "upper": 1000}, "y": 0}
+    )
+    rivals = analog.compile(problem, hardware="standard", explain=True).to_dict()["contest"]["rivals"]
+    assert "direct" in {each["form"] for each in rivals}
+    assert not any("preconditioned" in each["variant"] for each in rivals)
 
 
 def test_only_a_limit_that_no_input_nears_is_left_out():

@@ -3,7 +3,7 @@
 An inequality's μ is kept from going negative. At rest μ = z, so c = 0 or μ = 0: the KKT conditions, exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from analog.algebra.bordered import Bordered, scaled
 from analog.algebra.expression import Expr, apply, split_factor, substitute, symbol, total, weighted_sum
 from analog.algebra.program import Array, Program
-from analog.forms.form import Implicit, Loop, Rest
+from analog.forms.form import Implicit, Loop, Rest, Style
 from analog.forms.pruning import Pruned
 from analog.forms.regulated.limits import Limits
 from analog.graph.equations import Equations
@@ -45,6 +45,9 @@ class RegulatedLoop(Loop):
     @property
     def output_offsets(self) -> Array:
         return self.limits.floors
+
+    def as_built(self, style: Style) -> Style:
+        return replace(style, preconditioned=False, central=False)
 
     def initial_state(self, start: Array) -> Array:
         return np.append(self.functions.clip(start) - self.limits.floors, np.zeros(len(self._least)))
@@ -174,6 +177,7 @@ class RegulatedLoop(Loop):
 
     def describe(self) -> dict[str, Any]:
         problem, gains = self.functions.problem, self.constants
+        feedbacks = dict(zip(self.needed.kept, gains.feedback, strict=False))
         return {
             "projection": self.name,
             "q": 1.0,
@@ -182,7 +186,7 @@ class RegulatedLoop(Loop):
                 zip((v.name for v in problem.variables), np.sqrt(gains.descent), strict=True)
             ),
             "constraints": [
-                {"text": constraint.text, "weight": 1.0, "feedback": feedback}
-                for constraint, feedback in zip(problem.constraints, gains.feedback, strict=False)
+                {"text": constraint.text, "weight": 1.0, "feedback": feedbacks.get(k, 0.0)}
+                for k, constraint in enumerate(self.needed.stated)
             ],
         }

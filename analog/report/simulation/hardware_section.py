@@ -26,7 +26,7 @@ _WORKINGS = {
     "floored integrator": "Two diodes keep its output to one sign.",
     "regulator": "The resistor and the capacitor in its feedback give proportional and integral action.",
     "clamp": "A regulator whose diodes pass one sign.",
-    "rectifier": "It passes one sign of the inverted sum, through a follower.",
+    "rectifier": "It passes one sign of the inverted sum.",
     "limiter": "The Zener diodes cut off the inverted sum.",
     "multiplier": "W = (X1 − X2)(Y1 − Y2)/10 V + Z.",
     "divider": "The multiplier is in the feedback, with the denominator at X.",
