@@ -1,6 +1,7 @@
 """An array from a CSV file."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ from analog.errors import InputError
 from analog.problem.arrays.files import check_count, from_numpy
 from analog.problem.arrays.values import Grid
 from analog.problem.data import csv_cells
-from analog.problem.data.csv_cells import INFINITY, NUMBER, Row, is_label, is_number
+from analog.problem.data.csv_cells import INFINITY, MONEY, NUMBER, Row, is_label, is_number
 from analog.problem.data.csv_plain import plain_numbers
-from analog.problem.data.csv_table import CsvTable, is_text_column
+from analog.problem.data.csv_table import QUOTE_HASH, CsvTable, is_text_column
 from analog.problem.data.csv_totals import Numbers
 from analog.problem.messages import located, quote
+
+_WORD_AND_DECIMAL = re.compile(r"\D+ \d+[.,]\d+")
 
 
 def read_csv(path: Path, notes: list[str]) -> Grid:
@@ -31,6 +34,7 @@ def _among_text(table: CsvTable, notes: list[str]) -> Numbers:
     if first is None:
         raise InputError(
             "there are no rows of numbers. Write one row of the array on each line, like 1,2.5,3."
+            + f" {QUOTE_HASH}" * bool(table.comments)
         )
     table.start_at(first)
     columns = _data_columns(table)
@@ -53,13 +57,15 @@ def _data_columns(table: CsvTable) -> list[int]:
             f"line {rows[0].line}: {quote(','.join(rows[0].cells))} could be one number or two. "
             "Use decimal points, or give each column a heading."
         )
-    texts = {column for column in used if is_text_column([row.cells[column] for row in rows])}
+    texts = _text_columns(rows, used)
     columns = [column for column in used if column not in texts] or used
     if table.delimiter == " ":  # after a space, a word may be a unit
         columns = list(used)
     # A column that has only a heading, such as one for notes, shifts nothing if no numbers follow.
     while len(columns) > 1 and not any(row.cells[columns[-1]] for row in rows):
         columns.pop()
+    table.check_skipped_rows(sorted(texts.difference(columns)), columns)
+    _note_unheaded_numbers(table, columns)
     headings = _headings(table.head, used, columns)
     # pandas and R write their row numbers under an empty heading.
     has_index = len(header) > used[-1] and not headings[used[0]] and all(headings[k] for k in used[1:])
@@ -71,7 +77,34 @@ def _data_columns(table: CsvTable) -> list[int]:
             table.note(
                 f"left out column {column + 1}, which holds text, so the columns after it count one less."
             )
+        elif _is_mostly(rows, column, MONEY) or _is_mostly(rows, column, _WORD_AND_DECIMAL):
+            table.note(
+                f"left out column {column + 1} as text, though it may hold amounts. "
+                "If it is data, write its numbers like 1234.5, without a unit."
+            )
     return table.without_total_columns(headings, columns)
+
+
+def _text_columns(rows: list[Row], used: list[int]) -> set[int]:
+    """Prices such as CHF 5.50 count as damaged numbers, unless they can be labels or notes."""
+    texts = {column for column in used if is_text_column([row.cells[column] for row in rows])}
+    last_numbers = max(set(used) - texts, default=math.inf)
+    return {k for k in texts if not (used[0] < k < last_numbers and _is_mostly(rows, k, MONEY))}
+
+
+def _is_mostly(rows: list[Row], column: int, pattern: re.Pattern[str]) -> bool:
+    return 2 * sum(bool(pattern.fullmatch(row.cells[column])) for row in rows) > len(rows)
+
+
+def _note_unheaded_numbers(table: CsvTable, columns: list[int]) -> None:
+    """Not a refusal, since one heading may span several columns, and R gives its row names none."""
+    last_headed = max((k for row in table.head for k, cell in enumerate(row.cells) if cell), default=0)
+    if table.delimiter != " " and 0 < last_headed < columns[-1]:
+        table.note(
+            f"the numbers reach column {columns[-1] + 1}, but the headings end at column {last_headed + 1}. "
+            + "A comma within a number, as in 1,5 or 1,200, splits it in two. " * (table.delimiter == ",")
+            + "Write numbers like 1234.5, and give each column a heading."
+        )
 
 
 def _headings(head: list[Row], used: list[int], columns: list[int]) -> list[str]:

@@ -17,7 +17,11 @@ NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]
 STARTS_LIKE_NUMBER = re.compile(r"[^\w#]*\d")
 _COMMENT = re.compile(r"#(?!#|N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's ####, #N/A or #DIV/0!
 INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
-_MISSING = re.compile(r"|#.*|-+|nan|n/?a|null|none", re.IGNORECASE)
+_MISSING = re.compile(r"|#(?![\d\sa-z]).*|-+|(?i:nan|n/?a|null|none)")
+MONEY = re.compile(
+    r"(?:[A-Z]{1,3}[$€£¥]|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR"
+    r"|KRW|SGD|HKD|AED|(?:[Kk]r|S?Fr|Rs|Rp|zł)\.?) ?-?\d[-\d.,'’ ]*"
+)
 _DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){1,2}|\d{4}-(?:[01]\d|Q\d))(?:[T ]\d\d?:\d\d.*)?"
     r"|\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?"
@@ -60,7 +64,7 @@ def delimiter_of(text: str) -> str:
     sample = "\n".join(islice(lines, _SAMPLE))
     scores = {}
     for delimiter in ";\t|,":
-        rows = [row.cells for row in rows_of(sample, delimiter, is_checked=False)]
+        rows = [row.cells for row in rows_and_comments(sample, delimiter, is_checked=False)[0]]
         split = [cells for cells in rows if len(cells) > 1 and any(map(STARTS_LIKE_NUMBER.match, cells))]
         whole = sum(len(cells) == 1 and bool(STARTS_LIKE_NUMBER.match(cells[0])) for cells in rows)
         # A title may have a comma and a number in it too.
@@ -74,21 +78,31 @@ def delimiter_of(text: str) -> str:
     return max(scores, key=scores.__getitem__, default=" ")
 
 
-def rows_of(text: str, delimiter: str, is_checked: bool = True) -> list[Row]:
-    """The rows that are neither blank nor comments."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 0
+def rows_and_comments(text: str, delimiter: str, is_checked: bool = True) -> tuple[list[Row], list[Row]]:
+    """Both without the blank rows."""
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, comments, line = list[Row](), list[Row](), 0
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if is_checked and reader.line_num > line + 1:
+            row = Row(reader.line_num, [cell.strip() for cell in raw])
+            if is_checked and row.line > line + 1:
                 _check_quotes(raw, delimiter, line + 1)
-            line = reader.line_num
-            if any(cells) and not _COMMENT.match(next(filter(None, cells))):
-                rows.append(Row(reader.line_num, cells))
+            if any(row.cells):
+                (comments if _is_comment(row, lines[line]) else rows).append(row)
+            line = row.line
     except csv.Error:
         raise InputError(f"line {reader.line_num}: a cell is too long. Check the quotes.") from None
-    return rows
+    return rows, comments
+
+
+def _is_comment(row: Row, source: str) -> bool:
+    first = next(filter(None, row.cells))
+    if not _COMMENT.match(first):
+        return False
+    is_quoted = source.partition("#")[0].count('"') % 2 == 1
+    # A spreadsheet puts quotes around a comment that has a comma in it.
+    return not is_quoted or (len(row.filled().cells) == 1 and not first[1:2].isdigit())
 
 
 def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from analog.errors import InputError
-from analog.problem.data import csv_cells, csv_totals
+from analog.problem.data import csv_cells, csv_headings, csv_totals
 from analog.problem.data.csv_cells import STARTS_LIKE_NUMBER, Row, is_label, is_number
 from analog.problem.data.csv_totals import NO_TOTALS
 from analog.problem.messages import quote
@@ -12,8 +12,8 @@ from analog.text import printable
 
 _RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
 _FOOTNOTE = re.compile(r":|\S\s+\S+\s+\S")
-_YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 _LISTED = 6
+QUOTE_HASH = "If # begins a label, put the label in double quotes."
 _IF_DATA = f"If it is data, say so with the line {NO_TOTALS!r} in the file."
 
 
@@ -24,7 +24,7 @@ class CsvTable:
         self.name, self.notes = printable(path.name), list[str]()
         self.delimiter = csv_cells.delimiter_of(text)
         self.may_have_totals = not csv_totals.has_no_totals(text)
-        rows = csv_cells.rows_of(text, self.delimiter)
+        rows, self.comments = csv_cells.rows_and_comments(text, self.delimiter)
         if self.delimiter == " ":
             rows = [row.filled() for row in rows]
         self.head: list[Row] = []
@@ -55,13 +55,57 @@ class CsvTable:
             is_widest = all(len(row.filled().cells) < len(words) for row in rows[:index])
             if is_widest and all(map(is_label, words)) and max(counts[:index]) < max(counts[index + 1 :]):
                 return first + next(k for k in range(index + 1, len(rows)) if counts[k])
-        label, *years = rows[0].cells
-        has_heading = first > 0 and len(self.rows[first - 1].filled().cells) >= len(years)
-        if len(years) > 1 and not has_heading and not is_number(label) and all(map(_YEAR.fullmatch, years)):
-            is_run = list(map(int, years)) == list(range(int(years[0]), int(years[0]) + len(years)))
-            if is_run and rows[1:] and not all(map(_YEAR.fullmatch, rows[1].cells[1:])):
-                return first + 1
-        return first
+        verdict = csv_headings.judge_numbers(rows[0], self.rows[first - 1] if first else None, rows[1:])
+        if verdict == "doubt":
+            self.note(
+                f"read {_lines(rows[:1])} as data, though it may be headings. "
+                "Begin each heading with a letter, or put a row of headings above the data."
+            )
+        return first + (verdict == "heading")
+
+    def check_skipped_rows(self, text_columns: list[int], columns: list[int]) -> None:
+        """Report any row of data that looks like a heading or a comment. `columns` hold the numbers."""
+        if self.delimiter != " ":  # between spaces, the words of a title fall in any column
+            self._check_head(text_columns, columns)
+        if hidden := [row for row in self.comments if self._may_be_data(row, columns)]:
+            self.note(f"left out {_lines(hidden)} as a comment, though it may be data. {QUOTE_HASH}")
+
+    def _check_head(self, text_columns: list[int], columns: list[int]) -> None:
+        doubtful, is_below_heading = [], False
+        for row in self.head:
+            padded = row.padded(max(text_columns + columns) + 1).cells
+            label = next(filter(None, (padded[k] for k in text_columns)), "")
+            cells = [padded[k] for k in columns]
+            # A row with a number in it has its warning already.
+            if not any(map(is_number, row.cells)) and (is_below_heading or row is self.head[-1]):
+                verdict = csv_headings.judge_text(label, cells, is_below_heading)
+                # Higher up, or without cells of its own, it may belong to a title.
+                if (
+                    verdict == "data"
+                    and row is self.head[-1]
+                    and row.cells[1:]
+                    and not self._is_footnote(row)
+                ):
+                    raise InputError(
+                        f"line {row.line}: {quote(self.delimiter.join(row.cells))} has a label, but its "
+                        "numbers are missing or not plain. Write each like 1234.5, without a unit. "
+                        "If the row is not data, put # before it."
+                    )
+                if verdict != "heading":
+                    doubtful.append(row)
+            is_below_heading |= all(cells)
+        if doubtful:
+            self.note(
+                f"left out {_lines(doubtful)} as headings. If it is data, write its numbers like 1234.5."
+            )
+
+    def _may_be_data(self, comment: Row, columns: list[int]) -> bool:
+        cells = [cell.removeprefix("#").strip() for cell in comment.cells]
+        if self.delimiter == " ":
+            cells = list(filter(None, cells))
+            return len(cells) == len(self.rows[0].filled().cells) and all(map(is_number, cells))
+        is_full = len(cells) > columns[-1] and any(is_number(cells[k]) for k in columns)
+        return is_full and not csv_totals.is_summary_word(cells[0])
 
     def _is_footnote(self, row: Row) -> bool:
         cells = row.filled().cells

@@ -29,7 +29,9 @@ _MEAN = (
     r"|átlag|keskiarvo|medel(?:värde)?|gennemsnit|gjennomsnitt|ortalama|среднее|平均[值値]?|평균"
 )
 _STATISTIC = r"min(?:imum)?|max(?:imum)?|median|count|std|st\.? ?dev|sd|standard deviation|variance"
-_LOOSE = r"all|overall|combined|altogether|together|aggregate|net|result|alle|zusammen|ensemble|tous|todos"
+_LOOSE = (
+    r"all|overall|combined|altogether|together|aggregate|net|result|^world$|alle|zusammen|ensemble|tous|todos"
+)
 _KINDS = {
     kind: re.compile(rf"(?<![^\W_])(?:{words})(?![^\W_])", re.IGNORECASE)
     for kind, words in (("total", _TOTAL), ("mean", _MEAN), ("statistic", _STATISTIC), ("loose", _LOOSE))
@@ -68,6 +70,8 @@ def find(
             finding = _by_figures(values[order], cells[order[-1]]) if len(order) > 2 else None
             if finding == "suspect" or (finding and order is rest):
                 findings[order[-1]] = "suspect" if findings.get(order[-1]) == "suspect" else finding
+            elif len(order) > 2 and not is_strict and _is_rough_total(values[order], cells[order[-1]]):
+                findings.setdefault(order[-1], "hint")
     return findings
 
 
@@ -104,7 +108,8 @@ def _by_label(
     edges = sorted({0, *places, len(plain)})
     following = dict(pairwise(edges))
     previous = {end: begin for begin, end in following.items()}
-    agrees = {}
+    agrees, partly = dict[int, bool](), set[int]()
+    has_several_totals = kinds.count("total") > 1
     for index, place in zip(marked, places, strict=True):
         groups = {(previous.get(place, 0), place), (0, place or len(plain))}
         kind = {"total": "loose", "mean": "mean"}.get(kinds[index], "") if is_strict else kinds[index]
@@ -112,11 +117,23 @@ def _by_label(
             groups.add((place, following.get(place, place)))
         # One row is its own sum, which means something only under a subtotal's label.
         least = 1 if kind == "total" else 2
+        spans = [(begin, end) for begin, end in groups if end - begin >= least]
+        row, shown = values[index], cells[index]
         agrees[index] = any(
-            _agrees(kind, cells[index], values[index], sums[end] - sums[begin], end - begin)
-            for begin, end in groups
-            if end - begin >= least
+            _agrees(kind, shown, row, sums[end] - sums[begin], end - begin) for begin, end in spans
         )
+        if agrees[index] or is_strict or kind not in ("total", "loose"):
+            continue
+        # Beside its sums, a total row may hold other figures, such as a weighted price.
+        for begin, end in spans:
+            is_sum = _is_sum(shown, row, sums[end] - sums[begin], end - begin) & (row != 0)
+            if end - begin > 1 and is_sum.any():
+                partly.add(index)
+                is_telling = _digits(row[is_sum]) >= (2 if end - begin > 2 else 3)
+                if kind == "total":
+                    agrees[index] |= is_telling or has_several_totals or _ends_in_summary(labels[index])
+                else:
+                    agrees[index] |= is_telling and _is_amid(row, values[plain[begin:end]], ~is_sum)
     has_subtotals = any(agrees[index] for index in marked if index < plain[-1])
     has_footer = any(agrees[index] for index in marked if index > plain[-1])
     for index in marked:
@@ -130,6 +147,8 @@ def _by_label(
             yield index, "summary"
         elif is_below and (not label or (kind in ("total", "mean") and is_summary_word(label))):
             yield index, "suspect"
+        elif index in partly:
+            yield index, "hint"
         elif kind == "total":
             is_stale = is_below and _is_close(values[index], sums[-1], np.abs(sums[-1]) / 4).any()
             is_likely = is_stale or has_subtotals or (is_summary_word(label) and len(plain) > 1)
@@ -138,17 +157,40 @@ def _by_label(
             yield index, "hint"
 
 
+def _ends_in_summary(label: str | None) -> bool:
+    """As `West total` and `Total (MW)` do, and the name `Total Energies` does not."""
+    words = re.findall(r"[^\W\d]+", re.sub(r"[(\[].*", "", label or ""))
+    return any(map(is_summary_word, words[-1:]))
+
+
 def _agrees(kind: str, cells: Sequence[str], row: Numbers, sums: Numbers, count: int) -> bool:
+    """Whether all of the row's figures bear out its label."""
     given = np.isfinite(row) & np.isfinite(sums)
-    rounding = np.array([_rounding(cell) for cell in cells])
-    # The addends may be shown rounded too, unless they are whole numbers.
-    is_sum = given & _is_close(row, sums, np.where(rounding < 0.5, rounding * (1 + count**0.5), 0))
-    is_mean = given & _is_close(row, sums / count, rounding)
-    if kind == "total":  # beside its sums, a total row may hold anything, such as a weighted price
-        return bool((count > 1 and (is_sum & (row != 0)).any()) or (given.any() and (is_sum == given).all()))
-    if kind == "mean":
-        return bool(given.any() and (is_mean == given).all())
+    is_sum = _is_sum(cells, row, sums, count)
+    is_mean = given & _is_close(row, sums / count, _roundings(cells))
+    if kind in ("total", "mean"):
+        return bool(given.any() and ((is_sum if kind == "total" else is_mean) == given).all())
     return kind == "loose" and bool((is_sum & (row != 0)).any() and ((is_sum | is_mean) == given).all())
+
+
+def _is_sum(cells: Sequence[str], row: Numbers, sums: Numbers, count: int) -> NDArray[np.bool_]:
+    rounding = _roundings(cells)
+    # The addends may be shown rounded too, unless they are whole numbers.
+    slack = np.where(rounding < 0.5, rounding * (1 + count**0.5), 0)
+    return np.isfinite(row) & np.isfinite(sums) & _is_close(row, sums, slack)
+
+
+def _is_amid(row: Numbers, others: Numbers, columns: NDArray[np.bool_]) -> bool:
+    """Whether the row could be a weighted mean of the others in these columns."""
+    return not ((row < others.min(axis=0)) | (row > others.max(axis=0)))[columns].any()
+
+
+def _is_rough_total(values: Numbers, cells: Sequence[str]) -> bool:
+    """Whether the last row holds sums, which may be rounded, and otherwise only weighted means."""
+    above, row = values[:-1], values[-1]
+    is_sum = _is_close(row, above.sum(axis=0), _roundings(cells) * (1 + len(above) ** 0.5))
+    is_sum &= (above >= 0).all(axis=0) & (row > above.max(axis=0)) & (np.count_nonzero(above, axis=0) > 1)
+    return _digits(row[is_sum]) >= (3 if len(above) > 2 else 5) and _is_amid(row, above, ~is_sum)
 
 
 def _by_figures(values: Numbers, cells: Sequence[str]) -> Finding | None:
@@ -157,7 +199,7 @@ def _by_figures(values: Numbers, cells: Sequence[str]) -> Finding | None:
     steps = np.diff(values, axis=0)
     if (_is_close(steps, steps[0]).all(axis=0) & (steps[0] != 0)).any():  # a count or a ramp goes on
         return None
-    rounding = np.array([_rounding(cell) for cell in cells])
+    rounding = _roundings(cells)
     rounding[rounding > 0.01] = 0
     sums = above.sum(axis=0)
     is_sum = _is_close(row, sums, rounding)
@@ -169,15 +211,22 @@ def _by_figures(values: Numbers, cells: Sequence[str]) -> Finding | None:
     means = steps.any(axis=0) & ~is_sum
     if telling.any():
         telling |= means
-    digits = sum(
-        len(f"{abs(value):.11e}".partition("e")[0].replace(".", "").strip("0")) for value in row[telling]
-    )
+    digits = _digits(row[telling])
     if (
         digits >= (3 if len(above) > 2 else 6) and np.abs(above).max() > 3
     ):  # structure makes small entries add up
         return "suspect"
     is_varied = len(above) > 2 and (telling.any() or np.count_nonzero(means) > 1)
     return "hint" if is_varied or digits >= 3 else None
+
+
+def _digits(numbers: Numbers) -> int:
+    """The significant digits of them all, which chance would have to match."""
+    return sum(len(f"{abs(value):.11e}".partition("e")[0].replace(".", "").strip("0")) for value in numbers)
+
+
+def _roundings(cells: Sequence[str]) -> Numbers:
+    return np.array([_rounding(cell) for cell in cells])
 
 
 def _rounding(cell: str) -> float:

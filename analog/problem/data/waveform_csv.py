@@ -61,7 +61,9 @@ def _samples(table: CsvTable) -> list[Row]:
         STARTS_LIKE_NUMBER.match(table.rows[0].cells[k]) for k in labels
     ):  # a date may be meant as the time
         labels = []
-    table.drop_total_rows(labels, (numeric if len(numeric) > 1 else leading)[:2])
+    columns = (numeric if len(numeric) > 1 else leading)[:2]
+    table.check_skipped_rows(labels, columns)
+    table.drop_total_rows(labels, columns)
     skipped = labels[-1] + 1 if labels else 0
     samples = [Row(row.line, row.cells[skipped:]).filled() for row in table.rows]
     for row in samples:

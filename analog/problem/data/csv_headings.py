@@ -1,0 +1,69 @@
+"""Telling a table's headings from its first rows of data, where either looks like the other."""
+
+import re
+from itertools import pairwise
+from typing import Literal
+
+from analog.problem.data.csv_cells import MONEY, STARTS_LIKE_NUMBER, Row, is_label, is_number
+
+# A row in doubt stays what it seems at first, with a warning.
+Verdict = Literal["heading", "data", "doubt"]
+
+_YEAR = re.compile(r"(?:19|20)[0-9]{2}")
+_WHOLE = re.compile(r"[0-9]{1,9}")
+_YEAR_LABEL = re.compile(r"years?", re.IGNORECASE)
+_LABELS_HEADING = re.compile(
+    r"name|label|id|item|category|region|country|location|site|product|supplier|customer", re.IGNORECASE
+)
+_UNITS_LABEL = re.compile(
+    r"-*|[(\[].*[)\]]|(?:units?|uom|einheit(?:en)?|unités?|unità|unidad(?:es)?|eenheid)\b.*", re.IGNORECASE
+)
+_SCALED_UNIT = re.compile(r"\W*(?:1/|1?[,.' ]?000)\D*")  # 1/s, $1000, '000 t
+_DECORATED_NUMBER = re.compile(r"[^\w#]*\d(?:[\d.,'’ ]*\d)?\D*")  # $5.00, (5), 5 kg
+_PLACEHOLDER = re.compile(r"tb[acd]|n\.[ad]\.?|\?+|unknown|missing", re.IGNORECASE)
+
+
+def judge_numbers(row: Row, above: Row | None, below: list[Row]) -> Verdict:
+    """The first row with numbers in it, which may be headings such as years."""
+    numbers = [cell for cell in row.cells if is_number(cell)]
+    if not below or not numbers or not all(map(_WHOLE.fullmatch, numbers)):
+        return "data"
+    if above and any(above.cells[1:]) and len(above.filled().cells) >= len(numbers):
+        return "data"
+    column = next(k for k, cell in enumerate(below[0].cells) if cell)
+    corner = row.padded(column + 1).cells[column]
+    if is_number(corner) or not (corner or all(is_label(r.padded(column + 1).cells[column]) for r in below)):
+        return "data"
+    steps = [int(second) - int(first) for first, second in pairwise(numbers)]
+    is_rising = all(step > 0 for step in steps)
+    is_ordered = is_rising or all(step < 0 for step in steps)
+    are_years = all(map(_YEAR.fullmatch, numbers)) and not all(
+        _YEAR.fullmatch(cell) for cell in below[0].cells[column + 1 :] if is_number(cell)
+    )
+    heads_labels = not corner or bool(_LABELS_HEADING.fullmatch(corner))
+    is_period = len(steps) > 1 and max(map(abs, steps)) <= 10 and not _YEAR_LABEL.fullmatch(corner)
+    if is_ordered and are_years and (heads_labels or is_period or set(steps) == {1}):
+        return "heading"
+    if is_ordered and steps and not corner:
+        return "heading"
+    return "doubt" if are_years or heads_labels or (is_rising and len(steps) > 1) else "data"
+
+
+def judge_text(label: str, cells: list[str], is_below_heading: bool) -> Verdict:
+    """A row above the first numbers. `cells` stand in the columns of numbers, and `label` beside them."""
+    if label and _UNITS_LABEL.fullmatch(label):
+        return "heading"
+    are_all_numbers = all(map(_stands_for_number, cells))
+    if not is_below_heading:
+        return "doubt" if are_all_numbers and any(cells) else "heading"
+    if label:
+        return "data" if are_all_numbers else "doubt"
+    is_doubtful = any(cell.strip("-") and _stands_for_number(cell) for cell in cells)
+    return "doubt" if is_doubtful else "heading"
+
+
+def _stands_for_number(cell: str) -> bool:
+    """A number that is damaged or missing, rather than a name or a unit."""
+    if STARTS_LIKE_NUMBER.match(cell):
+        return bool(_DECORATED_NUMBER.fullmatch(cell)) and not _SCALED_UNIT.fullmatch(cell)
+    return not is_label(cell) or bool(MONEY.fullmatch(cell) or _PLACEHOLDER.fullmatch(cell))
