@@ -145,6 +145,22 @@ def test_a_fixed_name_may_hold_a_dollar(save):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "sense", "is_noted"),
+    [
+        ("LINDO GENERATED MPS FILE (MAX)", "", True),
+        ("plan( MAX)", "", True),
+        ("plan (MAX)", "OBJSENSE MAX\n", False),
+        ("plan (MAX)", "OBJSENSE MIN\n", False),
+        ("MAXFLOW", "", False),
+    ],
+)
+def test_max_in_the_name_alone_is_noted(save, name, sense, is_noted):
+    problem = analog.load(save(FREE.replace("plan\nOBJSENSE\n    MAX\n", f"{name}\n{sense}"), "p.mps"))
+    assert problem.maximize == ("MAX" in sense)
+    assert any("is minimized. To maximize it, add" in note for note in problem.notes) == is_noted
+
+
 def test_further_n_rows_are_left_out_with_a_note(save):
     text = FREE.replace(" L wood", " N mass\n L wood").replace("mix -2", "mix -2 mass 9")
     text = text.replace("BOUNDS", " rhs mass 4\nBOUNDS")

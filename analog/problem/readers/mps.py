@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from analog.problem.readers.quadratic import QuadraticModel, Terms
 
 _FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: .*)?")
 _PULP_MAXIMIZES = re.compile(r"^\*SENSE:Maximize", re.MULTILINE)
+_LINDO_MAXIMIZES = re.compile(r"\(\s*MAX\s*\)$", re.IGNORECASE)
 _SENSES = {
     "MIN": False,
     "MINIMIZE": False,
@@ -51,14 +52,14 @@ def read_mps(path: Path) -> ModelDraft:
     text = as_text(read_bytes(path))
     failures = []
     for is_fixed in (False, True):
-        reader = _Reader(is_fixed, maximize=bool(_PULP_MAXIMIZES.search(text)))
+        reader = _Reader(is_fixed, maximize=True if _PULP_MAXIMIZES.search(text) else None)
         try:
             reader.read(text)
         except InputError as error:
             failures.append((reader.line_number, f"line {reader.line_number}: {error}"))
         else:
             return reader.model().draft(
-                reader.name or stem_and_format(path)[0], reader.maximize, reader.notes()
+                reader.name or stem_and_format(path)[0], bool(reader.maximize), tuple(reader.notes())
             )
     raise InputError(max(failures, key=lambda failure: failure[0])[1])
 
@@ -70,9 +71,10 @@ def _fixed_fields(line: str) -> list[str]:
 
 
 class _Reader:
-    def __init__(self, is_fixed: bool, maximize: bool) -> None:
+    def __init__(self, is_fixed: bool, maximize: bool | None) -> None:
         self.is_fixed, self.line_number = is_fixed, 0
-        self.name, self.section, self.objective, self.maximize = "", "", "", maximize
+        self.name, self.section, self.objective = "", "", ""
+        self.maximize = maximize  # None until the file gives a sense
         self.is_integer = False
         self.rows: dict[str, str] = {}  # each row's type
         self.columns: dict[str, dict[str, float]] = {}
@@ -262,16 +264,18 @@ class _Reader:
         if (first := self.set_names.setdefault(self.section, name)) != name:
             raise InputError(f"{self.section} has two sets, {quote(first)} and {quote(name)}. Keep one.")
 
-    def notes(self) -> tuple[str, ...]:
-        if not (
-            spare := [name for name, kind in self.rows.items() if kind == "N" and name != self.objective]
-        ):
-            return ()
-        listed = ", ".join(map(quote, spare[:4])) + ", …" * (len(spare) > 4)
-        return (
-            f"The objective is the N row {quote(self.objective)}, and the other N rows ({listed}) are "
-            "left out. To choose another, name it under OBJNAME.",
-        )
+    def notes(self) -> Iterator[str]:
+        if self.maximize is None and _LINDO_MAXIMIZES.search(self.name):
+            yield (
+                "The NAME line ends in (MAX), but a name sets no sense, so the objective is minimized. "
+                "To maximize it, add the line OBJSENSE MAX before ROWS."
+            )
+        if spare := [name for name, kind in self.rows.items() if kind == "N" and name != self.objective]:
+            listed = ", ".join(map(quote, spare[:4])) + ", …" * (len(spare) > 4)
+            yield (
+                f"The objective is the N row {quote(self.objective)}, and the other N rows ({listed}) are "
+                "left out. To choose another, name it under OBJNAME."
+            )
 
     def model(self) -> QuadraticModel:
         if self.objective and self.rows.get(self.objective) != "N":
