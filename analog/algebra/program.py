@@ -29,8 +29,8 @@ def _applied(function: str, values: Array) -> Array:
 class Program:
     """Evaluates `outputs` at one point, or at many given as the columns of a matrix.
 
-    `definitions` give symbols their values, each from the inputs and the definitions before it. A large program
-    that is called `seldom` is not worth translating into Python.
+    `definitions` give symbols their values, each from the inputs and the definitions before it. A large
+    program that is called `seldom` is not worth translating into Python.
     """
 
     def __init__(

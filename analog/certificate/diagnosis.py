@@ -12,12 +12,14 @@ from analog.problem.functions import Functions, Point
 from analog.status import Status, Verdict
 
 _MOST_NAMED = 8
+_CLOSER = 10.0  # times: lengths that are no shorter than this would show nothing new
+_FINEST = 1e-7  # of a value: a gap beside shorter lengths may be its rounding
 
 
 def proved_fault(certifier: Certifier, inputs: Array) -> Verdict | None:
     """What linear programming decides before any run."""
     functions, sizes = certifier.functions, certifier.lengths.at_start
-    if conflict := linear_conflict(functions, inputs, sizes):
+    if conflict := linear_conflict(functions, functions.at(functions.start, inputs), sizes):
         return _infeasible(functions, conflict)
     escape = linear_escape(functions, inputs, sizes)
     return escape and _unbounded(functions, escape, sizes)
@@ -35,11 +37,31 @@ def local_fault(certifier: Certifier, path: Array, inputs: Array) -> Verdict | N
         last = functions.at(end, inputs)
         is_feasible = last.is_finite and not functions.violation(end[:, None], inputs).any()
         return None if is_feasible else _infeasible(functions, found)
+    if conflict := _conflict_close_up(certifier, end, inputs, [found.x] if found else []):
+        return _infeasible(functions, conflict)
     if not isinstance(found, Point):
         return None
     heading = end - path[:, np.argmax(distance >= distance[-1] / 2)]
     escape = follow_escape(functions, found, heading * min(1.0, 1e3 / (distance[-1] + 1e-300)), sizes)
     return escape and _unbounded(functions, escape, sizes)
+
+
+def _conflict_close_up(certifier: Certifier, x: Array, inputs: Array, nearly: list[Array]) -> Conflict | None:
+    """A gap that is lost in the lengths at a distant start shows in those where the run ended.
+
+    `nearly` are points that passed for feasible by the former.
+    """
+    functions, lengths = certifier.functions, certifier.lengths
+    if not (ended := certifier.exact(x, inputs)) or ended.feasible:
+        return None
+    sizes = np.maximum(ended.sizes, _FINEST * abs(x + functions.origins))
+    if (sizes > lengths.at_start / _CLOSER).all():
+        return None
+    found = linear_conflict(functions, ended.conditions.point, sizes)
+    if found or functions.is_affine.all():
+        return found
+    sought = seek_feasible(functions, [*nearly, x], inputs, sizes)
+    return sought if isinstance(sought, Conflict) else None
 
 
 def _infeasible(functions: Functions, conflict: Conflict) -> Verdict:

@@ -14,6 +14,9 @@ from analog.problem.functions import Functions, Point
 
 _ENDLESS = 1e12  # times the sizes: beyond it, double precision no longer sees the problem's constants
 _STRIDE = 8.0
+_FURTHER = 10.0 ** np.arange(16) - 1  # times the way so far
+_ALONE = 1e-3  # of the longest way
+_NO_BOUND = 1e30  # which files write for none
 _SLOPE = 1e-7  # of the steepest: a gentler fall along a ray may be the rounding of the data
 
 
@@ -55,6 +58,11 @@ def linear_escape(functions: Functions, inputs: Array, sizes: Array) -> Escape |
     # The solver's tolerance would pass a wedge that closes a long way off.
     drift, terms = rows @ found.x, abs(rows) @ abs(found.x)
     is_ray = (np.where(is_equal, abs(drift), drift) <= 1e-13 * terms).all()
+    # A heavy penalty can leave the real curvature below that tolerance too, so the slope is checked far out.
+    way = sizes * found.x[:n]
+    is_ray = is_ray and all(
+        functions.at(point.x + far * way, inputs).gradient @ way < 0 for far in (1e3, 1e6)
+    )
     return Escape(found.x[:n], True) if is_ray else None
 
 
@@ -72,10 +80,30 @@ def follow_escape(functions: Functions, point: Point, heading: Array, sizes: Arr
         travel = (ahead.x - first.x) / sizes
         # A cost that has run past the largest number or the smallest can show no more.
         if abs(travel).max() > _ENDLESS or abs(ahead.cost) > 1e100:
-            return Escape(travel, False) if ahead.cost < first.cost else None
+            is_endless = ahead.cost < first.cost and not _ends_further_on(functions, ahead, travel, sizes)
+            return Escape(travel, False) if is_endless else None
         point, heading = ahead, _STRIDE * heading
         reach = np.maximum(sizes, abs(heading))
     return None
+
+
+def _ends_further_on(functions: Functions, point: Point, travel: Array, sizes: Array) -> bool:
+    """Whether the variable that went furthest has a bound ahead, or an optimum such as 1e16."""
+    leader = int(abs(travel).argmax())
+    if abs((functions.upper if travel[leader] > 0 else functions.lower)[leader]) < _NO_BOUND:
+        return True
+    if (abs(travel) > _ALONE * abs(travel[leader])).sum() > 1:  # an optimum in one of several means nothing
+        return False
+    places = np.tile(point.x[:, None], len(_FURTHER))
+    places[leader] += _FURTHER * travel[leader] * sizes[leader]
+    costs, is_feasible = (
+        functions.values(places, point.inputs)[0],
+        functions.violation(places, point.inputs) == 0,
+    )
+    least = int(np.where(np.isfinite(costs), costs, np.inf).argmin())
+    return bool(
+        0 < least < len(costs) - 1 and costs[least] < costs[least + 1] < np.inf and is_feasible[least]
+    )
 
 
 def _cost(point: Point) -> float:

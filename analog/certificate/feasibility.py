@@ -57,12 +57,12 @@ def restore(functions: Functions, point: Point, sizes: Array, tight: Sequence[in
     return None
 
 
-def linear_conflict(functions: Functions, inputs: Array, sizes: Array) -> Conflict | None:
-    """Among the constraints that are linear at these inputs, by Farkas's lemma."""
-    rows, point = np.flatnonzero(functions.is_affine), functions.at(functions.start, inputs)
+def linear_conflict(functions: Functions, point: Point, sizes: Array) -> Conflict | None:
+    """Among the constraints that are linear at this point's inputs, by Farkas's lemma."""
+    rows = np.flatnonzero(functions.is_affine)
     found, nearest = _farkas(functions, point, sizes, rows)
     if not found and sizes.max() > _COARSEST:  # a second look, close up, where the first came nearest
-        point, sizes = functions.at(nearest, inputs), sizes * max(_COARSEST / sizes.max(), 1e-6)
+        point, sizes = functions.at(nearest, point.inputs), sizes * max(_COARSEST / sizes.max(), 1e-6)
         found, _ = _farkas(functions, point, sizes, rows)
     if not found:
         return None
@@ -119,14 +119,17 @@ def _farkas(
 def seek_feasible(
     functions: Functions, places: Sequence[Array], inputs: Array, sizes: Array
 ) -> Point | Conflict | None:
-    """Least squares on the breaches, from `places` and from others around. None if that settles nothing."""
+    """Least squares on the breaches, from `places` and from others around. None if that settles nothing.
+
+    `sizes` are the lengths at the last of those places.
+    """
     random, nearest = np.random.default_rng(0), None
     around = [
         functions.clip(places[k % len(places)] + 2.0 ** (k // 2) * sizes * random.normal(size=functions.n))
         for k in range(functions.algebra.affordable(_RESTARTS))
     ]
-    start = functions.at(functions.start, inputs)
-    weights = np.maximum(row_norms(scaled(start.jacobian, 1.0, sizes)), functions.spread(start, sizes)[1])
+    last = functions.at(places[-1], inputs)
+    weights = np.maximum(row_norms(scaled(last.jacobian, 1.0, sizes)), functions.spread(last, sizes)[1])
     weights = 1 / np.where(weights > 0, weights, 1.0)
     for place in [*places, *around]:
         if not (point := functions.at(place, inputs)).is_finite:

@@ -22,7 +22,8 @@ Flags = NDArray[np.bool_]
 _LAW, _ANSWER, _HINT, _WEAK, _TRAVEL, _SLACK, _LAST_RESORT = 30.0, 1.5, 1.0, 0.6, 0.3, 0.1, 1e-3
 FEW = 4.0  # times the answer's own scale: the widest that a range may be
 _NOISE = 1e-9  # of a value's change since the start: what is left below this is zero
-_LAST_DIGITS = 1e-13
+_LAST_DIGITS, _ROUNDING = 1e-13, 1e-15
+_WOBBLE = 1e-5  # of a value: more than any run leaves it off by
 _DISTANT = 10.0  # an origin this many times further than the start says nothing about the answer's scale
 _MOST_BEND = 1.0  # of a constraint's second-order change over its first-order one
 _EXPONENTS = {"mul": (1.0, 1.0), "div": (1.0, -1.0), "sqrt": (0.5,)}
@@ -56,6 +57,9 @@ class Lengths:
         self._values = Program([*marks, *functions.bodies], functions.arguments)
         place = {node: k for k, node in enumerate(marks)}
         self._slope_marks = [[place.get(entry) for entry in row.values()] for row in functions.rows]
+        # The cost's slopes and the residuals, which an optimum may bring to zero.
+        self._vanishing = [place[entry] for entry in functions.cost_gradient if entry in place]
+        self._vanishing += range(len(marks), len(marks) + functions.m)
         self._mark_weights = np.array([marked[node] for node in marks])
         # The marks, the constraints, and for each variable: its two bounds, value, travel and last resort.
         hinted = [
@@ -76,10 +80,30 @@ class Lengths:
 
     def distinct(self, x: Array, inputs: Array) -> Flags:
         """Which landmarks are told apart from zero."""
-        return self._distinct(x, inputs, self.at_start)
+        functions = self.functions
+        found = self._distinct(x, inputs, functions.start, self.at_start)
+        zeroed = np.where(found[-2 * functions.n : -functions.n], x, -functions.origins)
+        if self._has_fine_constants(zeroed, inputs, found):
+            return found | self._distinct(x, inputs, zeroed, 0.0)
+        return found
 
-    def _distinct(self, x: Array, inputs: Array, lengths: Array | float) -> Flags:
-        here, before = self.landmarks(x, inputs), self.landmarks(self.functions.start, inputs)
+    def _has_fine_constants(self, zeroed: Array, inputs: Array, distinct: Flags) -> bool:
+        """From a very distant start any answer looks like zero. The slopes and residuals at zero can tell."""
+        functions = self.functions
+        values = zeroed + functions.origins
+        if values.all():
+            return False
+        wobble = _WOBBLE * abs(values) + _ROUNDING * (self.at_start + abs(zeroed - functions.start))
+        shares = np.random.default_rng(0).uniform(-1, 1, (3, functions.n))
+        there = self.landmarks(zeroed, inputs)
+        noise = np.max(
+            [abs(self.landmarks(zeroed + wobble * each, inputs) - there) for each in shares], axis=0
+        )
+        is_constant = abs(there) > noise
+        return bool((is_constant & ~distinct)[self._vanishing].any())
+
+    def _distinct(self, x: Array, inputs: Array, start: Array, lengths: Array | float) -> Flags:
+        here, before = self.landmarks(x, inputs), self.landmarks(start, inputs)
         # A value that was zero from the start is left with rounding, which a nudge of the last digits shows.
         nudge = _LAST_DIGITS * (abs(x) + abs(self.functions.origins) / 10 + 100 * lengths)
         signs = np.random.default_rng(0).uniform(-1, 1, (2, len(x)))
@@ -93,7 +117,7 @@ class Lengths:
     def at_start(self) -> Array:
         functions = self.functions
         start, inputs = functions.start, functions.inputs
-        return self._natural(self.landmarks(start, inputs), self._distinct(start, inputs, 0.0), 0.0)
+        return self._natural(self.landmarks(start, inputs), self._distinct(start, inputs, start, 0.0), 0.0)
 
     def of_answer(self, point: Point, distinct: Flags) -> Array:
         """The answer's own scale, which neither a distant start nor a distant origin widens."""

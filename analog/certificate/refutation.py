@@ -2,20 +2,23 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 from scipy.optimize import minimize
 
 from analog.algebra.bordered import row_norms, scaled
+from analog.algebra.expression import walk
 from analog.algebra.linear import DENSE
-from analog.algebra.program import Array
+from analog.algebra.program import Array, Program
 from analog.certificate.conditions import ACTIVE, Conditions
 from analog.certificate.feasibility import restore
 from analog.problem.functions import Functions, Point
 
 NEAR = 0.02  # of the sizes: a lower point within this is the same minimum, as in the bowl of x⁶
 _WALK = NEAR * 10.0 ** np.arange(8)  # a plateau may be thousands of sizes wide
-_HALVINGS = 24
+_HALVINGS, _APPROACHES = 24, 40
+_FADED = 5.0  # an argument beyond which an exponential or a tanh has next to no slope
 _SEARCHED = 0.3  # of the sizes: far enough to leave a saddle, and seldom enough to reach another valley
 _CROSSING = 1e-2  # of a residual's variation nearby
 _ROUNDING = 1e-13  # of the cost's size and variation
@@ -46,6 +49,7 @@ def lower_point(functions: Functions, conditions: Conditions) -> Array | None:
         moved = functions.at(functions.clip(here.x + length * sizes * direction), here.inputs)
         return restore(functions, moved, sizes * max(1.0, length), tight)
 
+    is_plateau = False
     for direction in _directions(functions, conditions):
         level, higher = 0.0, np.inf
         for length in _WALK:
@@ -57,10 +61,17 @@ def lower_point(functions: Functions, conditions: Conditions) -> Array | None:
             level = length
         # A long stride may cross the whole valley at a plateau's edge, which a quadratic does not have.
         may_hide = level and higher < np.inf and not functions.is_quadratic_program
+        is_plateau = is_plateau or bool(level)
         for _ in range(functions.algebra.affordable(_HALVINGS) if may_hide else 0):
             if (found := change(there := walked(direction, middle := (level + higher) / 2))) < 0:
                 return there.x if there else None
             level, higher = (level, middle) if found else (middle, higher)
+    for way in _toward_faded_terms(functions, here, sizes, doubtful) if is_plateau else ():
+        places = (walked(move / abs(move).max(), abs(move).max()) for move in way)
+        if lower := [
+            there for there in takewhile(lambda each: change(each) < 1, places) if there and change(there)
+        ]:
+            return min(lower, key=lambda there: there.cost).x
     for direction in _across_branches(functions, here, sizes, tight):
         if change(there := walked(direction, 2 * NEAR)) < 0:
             return there.x if there else None
@@ -78,6 +89,33 @@ def _directions(functions: Functions, conditions: Conditions) -> Iterator[Array]
         directions = np.hstack([directions[:, : count - 1], mixed])
     for direction in directions.T:
         yield from (sign * direction / abs(direction).max() for sign in (1, -1))
+
+
+def _toward_faded_terms(
+    functions: Functions, here: Point, sizes: Array, level: Array
+) -> Iterator[Iterator[Array]]:
+    """Any stride may miss a narrow peak, but its formula says where it is. A way is ever longer moves."""
+    nodes = walk([functions.problem.cost, *functions.bodies])
+    arguments = Program([node.args[0] for node in nodes if node.op in ("exp", "tanh")], functions.arguments)
+
+    def way(term: int) -> Iterator[Array]:
+        x = here.x
+        for _ in range(_APPROACHES):
+            place = np.concatenate([x, here.inputs])
+            value, slope = (
+                arguments(place)[term],
+                arguments.jacobian(place)[[term], : functions.n].toarray()[0],
+            )
+            along = level @ ((slope * sizes) @ level)
+            if not (abs(value) > 1 and along @ along > 0):
+                return
+            x = functions.clip(x - 0.6 * value * sizes * along / (along @ along))
+            if (x != here.x).any():
+                yield (x - here.x) / sizes
+
+    depths = abs(arguments(np.concatenate([here.x, here.inputs])))
+    faded = [int(term) for term in np.argsort(depths) if depths[term] > _FADED]
+    return map(way, faded[: functions.algebra.affordable(8)])
 
 
 def _across_branches(functions: Functions, here: Point, sizes: Array, tight: list[int]) -> Array:

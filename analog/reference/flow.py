@@ -12,6 +12,7 @@ from analog.certificate.certifier import Certificate
 from analog.certificate.lengths import FEW
 from analog.forms.form import Form, Loop, Rest, Style
 from analog.problem.functions import Functions
+from analog.reference.extremes import Extremes, extremes
 from analog.reference.task import Task
 from analog.reference.trajectory import STEPS, Trajectory, integrate
 from analog.status import Verdict
@@ -70,10 +71,14 @@ class Flow:
             corners = corners[np.unique(np.linspace(0, len(corners) - 1, most).round().astype(int))]
         else:
             corners = random.integers(0, 2, (most // 2, len(varying))).astype(float)
+            directed = self.extremes.corners[: most // 2]
+            corners[: len(directed), varying >= n] = directed[:, varying[varying >= n] - n]
             corners = np.vstack([corners, 1 - corners[::-1]])
         inside = (random.permuted(np.tile(np.arange(most // 4), (len(varying), 1)), axis=1).T + 0.5) / max(
             most // 4, 1
         )
+        peaks = np.pad(self.extremes.peaks, ((0, 0), (n, 0)), constant_values=0.5)
+        inside = np.vstack([inside, peaks[:, varying]])
         cases = np.tile(low, (len(corners) + len(inside), 1))
         cases[:, varying] += np.vstack([corners, inside]) * (high - low)[varying]
 
@@ -86,6 +91,13 @@ class Flow:
         steps = [run(runs[k].states[:, -1], case) for k, case in zip(sources, cases, strict=False)]
         runs, steps = ([each for each in group if each.ending != "escape"] for group in (runs, steps))
         return replace(self, others=(*runs, *steps), steps_from=len(runs))
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        if not (self.functions.problem.inputs and self.certificate):
+            return Extremes(*np.zeros((2, 0, len(self.functions.inputs))))
+        with np.errstate(all="ignore"):
+            return extremes(self.task.certifier.functions, self.certificate.conditions)
 
     def latency(self, tolerance: float) -> float:
         """The longest flow time to settle after a step of the inputs, or from the start if there are none."""
@@ -123,15 +135,16 @@ class Flow:
         """What the accuracy is a fraction of."""
         if self.shared_ranges is not None:
             return self.shared_ranges
-        chosen = (
-            self._ranges_about(self.certificate.sizes) if self.certificate and self.solved else self.spans
-        )
+        return self.ranges_about(self.certificate if self.solved else None)
+
+    def ranges_about(self, optimum: Certificate | None) -> Array:
+        chosen = self._ranges_for(optimum.sizes) if optimum else self.spans
         return np.array([v.size or size for v, size in zip(self.task.problem.variables, chosen, strict=True)])
 
-    def _ranges_about(self, own: Array) -> Array:
+    def _ranges_for(self, own: Array) -> Array:
         functions = self.functions
         ranges = np.minimum(np.maximum(self.spans, np.minimum(own, abs(functions.origins))), FEW * own)
-        optima = np.array([run.end for run in self.runs if run.has_ended])
+        optima = np.array([run.end for run in self.runs if run.has_ended or run is self.run])
         swing, largest = np.ptp(optima, axis=0), abs(optima).max(axis=0)
         is_moved = (swing > _MOVED * np.minimum(own, ranges)) & bool(functions.problem.inputs)
         return np.where(is_moved, np.minimum(largest, FEW * np.maximum(swing, own)), ranges)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analog.algebra.program import Array
+from analog.reference.extremes import Extremes, limits
 from analog.reference.flow import Flow
 from analog.reference.trajectory import Trajectory, integrate
 from analog.text import in_words
@@ -30,7 +31,7 @@ class Survey:
 
 def survey(flow: Flow) -> Survey:
     """Its first input is the stated one."""
-    low, high = limits(flow)
+    low, high = limits(flow.functions)
     effort = min(_FULL_EFFORT / (flow.functions.n + flow.functions.m), 1.0)
     corners, inside, borders = (int(effort * count) for count in (_CORNERS, _INSIDE, _BORDERS))
     runs = {tuple(flow.run.inputs): flow.run}
@@ -40,7 +41,7 @@ def survey(flow: Flow) -> Survey:
             runs[key] = integrate(flow.loop, flow.run.states[:, -1], inputs, flow.spans)
         return runs[key]
 
-    for shares in _shares(low < high, max(corners, 2), max(inside, 1)):
+    for shares in _shares(low < high, flow.extremes, max(corners, 2), max(inside, 1)):
         visit(np.where(shares == 1, high, low + shares * (high - low)))
     for near, far in _borders(flow, [run for run in runs.values() if is_answered(flow, run)])[:borders]:
         for _ in range(_HALVINGS):
@@ -54,11 +55,6 @@ def survey(flow: Flow) -> Survey:
         np.array([run.end for run in good]).T,
         np.array([run.inputs for run in runs.values() if run not in good]).reshape(-1, len(low)).T,
     )
-
-
-def limits(flow: Flow) -> Array:
-    """The inputs' lower ends, and their upper ends."""
-    return np.array([(each.lower, each.upper) for each in flow.functions.problem.inputs]).reshape(-1, 2).T
 
 
 def is_answered(flow: Flow, run: Trajectory) -> bool:
@@ -82,24 +78,25 @@ def unanswered_in_runs(flow: Flow) -> list[Array]:
 def no_answer_warnings(flow: Flow, unanswered: Sequence[Array]) -> list[str]:
     return [
         f"The reference finds no optimum at some declared inputs, such as {in_words(named(flow, inputs))}. "
-        "No accuracy or yield covers those. Narrow the inputs' ranges, or see why with `analog solve --set`."
+        "No accuracy or yield covers those. Narrow the inputs' ranges, or simulate there with --set."
         for inputs in unanswered[:1]
     ]
 
 
-def _shares(varying: NDArray[np.bool_], corners: int, inside: int) -> Array:
-    """One row a point of the unit cube: corners in opposite pairs, and then a Latin hypercube."""
+def _shares(varying: NDArray[np.bool_], telling: Extremes, corners: int, inside: int) -> Array:
+    """One row a point of the unit cube: corners in opposite pairs, a Latin hypercube, and the peaks."""
     count, random = int(varying.sum()), np.random.default_rng(1)
     if 2**count <= corners:
         ends = np.array(list(itertools.product((0.0, 1.0), repeat=count)))
     else:
         half = random.integers(0, 2, (corners // 2, count))
+        half[: len(telling.corners)] = telling.corners[: len(half), varying]
         ends = np.vstack([half, 1 - half])
     inside = min(inside, 8 * count)  # eight values show the course of the error along one input
     spread = random.permuted(np.tile((np.arange(inside) + 0.5) / inside, (count, 1)), axis=1).T
     shares = np.zeros((len(ends) + inside, len(varying)))
     shares[:, varying] = np.vstack([ends, spread])
-    return shares
+    return np.vstack([shares, telling.peaks])
 
 
 def _active(flow: Flow, run: Trajectory) -> frozenset[int]:
@@ -115,7 +112,7 @@ def _active(flow: Flow, run: Trajectory) -> frozenset[int]:
 
 def _borders(flow: Flow, runs: Sequence[Trajectory]) -> list[tuple[Trajectory, Trajectory]]:
     """The nearest pairs of runs whose active sets differ, one pair for each difference."""
-    low, high = limits(flow)
+    low, high = limits(flow.functions)
     widths, sets = np.where(low < high, high - low, 1.0), {run: _active(flow, run) for run in runs}
     pairs = [(a, b) for a, b in itertools.combinations(runs, 2) if sets[a] != sets[b]]
     pairs.sort(key=lambda pair: np.linalg.norm((pair[0].inputs - pair[1].inputs) / widths))

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from analog.algebra.linear import DENSE
 from analog.algebra.program import Array
 from analog.certificate.certifier import Certificate
 from analog.certificate.diagnosis import local_fault, proved_fault
+from analog.problem.functions import Functions
+from analog.problem.model import Method
 from analog.quantities import to_resolution
 from analog.reference.checks import undefined_term
 from analog.reference.flow import Flow
 from analog.reference.trajectory import Trajectory
 from analog.status import Status, Verdict
+
+_DISTANT = 1e5  # times the problem's own lengths
+_MOST_LISTED = 6
 
 
 def judge_run(flow: Flow, run: Trajectory) -> Verdict | None:
@@ -80,6 +86,8 @@ def judge_point(flow: Flow, certificate: Certificate | None, x: Array, inputs: A
     """Whether x is an optimum, by the problem's own conditions."""
     if certificate is None:
         return _outside_domain(flow, x, inputs)
+    if not certificate.holds and (fault := distant_start(flow, certificate)):
+        return fault
     if not certificate.feasible:
         return _off_the_constraints(flow, x, inputs)
     problem = flow.functions.problem
@@ -92,18 +100,54 @@ def judge_point(flow: Flow, certificate: Certificate | None, x: Array, inputs: A
         )
     if certificate.second_order != "saddle or maximum":
         return None
-    hint = "Move the start a little with --start"
-    if certificate.better is not None and len(x) <= 6:
-        better = zip(problem.variables, certificate.better, certificate.sizes, strict=True)
-        hint = "Try " + " ".join(
-            f"--start {v.name}={to_resolution(v.origin + value, 1e-3 * size)}" for v, value, size in better
+    if _is_convex_program(flow.functions, certificate):
+        return Verdict(
+            Status.NOT_STATIONARY,
+            "The objective is convex, but its valley is too narrow for the loop to follow to the end. In a "
+            "fit, subtract their mean from data such as times or coordinates.",
         )
+    hint = "Move the start a little with --start"
+    if certificate.better is not None:
+        hint = _try_start(flow, certificate.better, certificate.sizes) or hint
     worst = "minimum" if problem.maximize else "maximum"
     return Verdict(
         Status.SADDLE,
         f"The loop rests on a saddle, plateau or {worst}: the slope here is as good as zero, but better "
         f"points can be reached. {hint}.",
     )
+
+
+def distant_start(flow: Flow, certificate: Certificate) -> Verdict | None:
+    """Of a run that missed, where the way from the start explains why."""
+    functions = flow.functions
+    travels = abs(certificate.x - functions.start) / certificate.sizes
+    if travels.max() < _DISTANT or functions.problem.method != Method():
+        return None
+    hint = _try_start(flow, certificate.x, certificate.sizes) or "Start from where this run ended"
+    return Verdict(
+        Status.INACCURATE,
+        f"{functions.problem.variables[travels.argmax()].name} travels {travels.max():.1g} times the length "
+        f"on which the problem varies where the run ends, which is more than the loop resolves. {hint}.",
+    )
+
+
+def _try_start(flow: Flow, x: Array, sizes: Array) -> str | None:
+    if len(x) > _MOST_LISTED:
+        return None
+    places = zip(flow.functions.problem.variables, x, sizes, strict=True)
+    return "Try " + " ".join(
+        f"--start {v.name}={to_resolution(v.origin + value, 1e-3 * size)}" for v, value, size in places
+    )
+
+
+def _is_convex_program(functions: Functions, certificate: Certificate) -> bool:
+    if not functions.is_quadratic_program or functions.algebra is not DENSE:
+        return False
+    point, sizes = certificate.conditions.point, certificate.sizes
+    curvatures = np.linalg.eigvalsh(
+        sizes[:, None] * functions.hessian_times(point, np.zeros(functions.m), np.diag(sizes))
+    )
+    return bool(curvatures[0] > -1e-14 * curvatures[-1])
 
 
 def _off_the_constraints(flow: Flow, x: Array, inputs: Array) -> Verdict:

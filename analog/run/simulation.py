@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analog.certificate.diagnosis import proved_fault
 from analog.compiler.compiling import Hardware, compile
 from analog.compiler.size import require_within_limits
 from analog.errors import InputError, require_positive
@@ -48,8 +49,8 @@ def simulate(
     else:
         circuit = subject.with_board(board, seed) if board is not None else subject.noting_seed(seed)
     accuracy, flow = accuracy or circuit.usual_accuracy, circuit.flow
-    if flow.fault and not circuit.driven_until:
-        return Result(*flow.fault, circuit, accuracy, None, warnings=(*problem.notes, *circuit.notes))
+    if fault := _foreseen_fault(circuit):
+        return Result(*fault, circuit, accuracy, None, warnings=(*problem.notes, *circuit.notes))
     duration = problem.plant.duration if problem.plant else None
 
     def reached(time: float) -> None:
@@ -67,6 +68,15 @@ def simulate(
     ]
     run = run_ngspice(circuit.netlist, time_limit, circuit.most_values, reached if progress else None)
     return replace(assess(circuit, run, accuracy), errors_by_round=tuple(errors))
+
+
+@np.errstate(all="ignore")
+def _foreseen_fault(circuit: Circuit) -> Verdict | None:
+    """At the inputs' last values, since a waveform may give the problem an answer or take it away."""
+    if not circuit.driven_until:
+        return circuit.flow.fault
+    fault = proved_fault(circuit.flow.task.certifier, circuit.inputs_at(np.array([circuit.duration]))[:, 0])
+    return fault and Verdict(fault.status, f"{fault.message} That is at the inputs' last values.")
 
 
 @np.errstate(all="ignore")

@@ -6,8 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from analog.algebra.program import Array
+from analog.reference.extremes import limits
 from analog.reference.flow import Flow
-from analog.reference.survey import Survey, is_answered, limits, survey
+from analog.reference.survey import Survey, is_answered, survey
 from analog.reference.trajectory import integrate
 from analog.studies.engine.fast import FastEngine
 from analog.targets.board.calibration.rounds import Draw, solve
@@ -41,7 +42,7 @@ def input_volts(circuit: BoardCircuit, inputs: Array) -> Array:
 
 def tour_of(circuit: BoardCircuit) -> Tour | None:
     """None where no input has a range."""
-    low, high = limits(circuit.flow)
+    low, high = limits(circuit.flow.functions)
     if not (low < high).any():
         return None
     if circuit not in _tours:

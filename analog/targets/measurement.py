@@ -1,7 +1,7 @@
 """What a run showed."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from analog.reference.trajectory import Trajectory, settling_time
 from analog.targets.circuit import Circuit
 
 WATCHED = 0.1  # the last part of the run, in which a settled circuit stands still
+_ROUNDED = 1e-3  # of a breach: a smaller constant is as good as zero
 
 
 def motion(times: Array, values: Array, since: float) -> Array:
@@ -84,7 +85,11 @@ class Measurement:
         flow = self.circuit.flow
         is_same_problem = (self.reference.inputs == self.last_inputs).all()
         known = [flow.certify(self.reference)] if is_same_problem else []
-        return flow.task.certifier.within(self.end, self.last_inputs, self.accuracy * flow.ranges, known)
+        within = partial(flow.task.certifier.within, self.end, self.last_inputs)
+        found = within(self.accuracy * flow.ranges, known)
+        if found and found.holds and not flow.solved:  # its ranges then know nothing of the answer's scale
+            return within(self.accuracy * flow.ranges_about(found), [found])
+        return found
 
     @property
     def optimum_in_words(self) -> str:
@@ -104,7 +109,24 @@ class Measurement:
             found.append(
                 "The optimum is so flat that the objective is far more exact than the variables are."
             )
-        return found
+        return found + self._beyond_constants()
+
+    def _beyond_constants(self) -> list[str]:
+        """Times that start from zero have ranges of decades, which would hide a missed gap of a minute."""
+        functions = self.circuit.flow.functions
+        places = np.column_stack([self.end, -functions.origins])
+        residuals, constants = functions.values(places, self.last_inputs)[1].T
+        breaches = np.where(functions.is_equality, abs(residuals), residuals) * functions.is_affine
+        for constraint, breach, constant in zip(
+            self.circuit.problem.constraints, breaches, constants, strict=True
+        ):
+            if breach > abs(constant) > _ROUNDED * breach:
+                return [
+                    f'"{constraint.text}" is missed by {breach:.3g}, which is more than its own constant. '
+                    "That meets the accuracy only because the variables' ranges are so wide. Start nearer, "
+                    "or give them a smaller size."
+                ]
+        return []
 
     def settling_time(self, accuracy: float) -> float:
         return settling_time(self.times, self.path, accuracy * self.circuit.flow.ranges)

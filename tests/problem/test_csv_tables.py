@@ -142,7 +142,7 @@ def test_data_stays_data(read, text, expected, is_noted):
         (TABLE + ",26,3\n", "line 5: .* could be data"),
         *(
             (TABLE.replace("5,0.5", cells), "line 2: .* numbers are missing or not plain")
-            for cells in ['$5.00,"$1,200"', "(5),5%", ",", "n/a,n/a", "5 kg,", "TBD,?", "CHF 5.50,-"]
+            for cells in ['$5.00,"$1,200"', "(5),5%", "n/a,n/a", "5 kg,", "TBD,?", "CHF 5.50,-"]
         ),
         ("cost,note\n$5,checked\n7,guessed\n", "line 2: .* numbers are missing or not plain"),
         ("item,cost\n#1,5\n#2,7\n", "no rows of numbers.* put the label in double quotes"),

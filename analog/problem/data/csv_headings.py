@@ -57,7 +57,7 @@ def judge_text(label: str, cells: list[str], is_below_heading: bool) -> Verdict:
     if not is_below_heading:
         return "doubt" if are_all_numbers and any(cells) else "heading"
     if label:
-        return "data" if are_all_numbers else "doubt"
+        return "data" if are_all_numbers and any(cells) else "doubt"  # a bare label may head a section
     is_doubtful = any(cell.strip("-") and _stands_for_number(cell) for cell in cells)
     return "doubt" if is_doubtful else "heading"
 

@@ -75,7 +75,7 @@ def judge_board_failure(
 
 def judge_reference(circuit: BoardCircuit, seen: Measurement | None = None) -> Verdict | None:
     """Agreeing with a reference that is no optimum is worth nothing."""
-    return judge_run(circuit.flow, seen.reference if seen else circuit.flow.run)
+    return judge_run(circuit.flow, seen.reference if seen else circuit.reference)
 
 
 def symptom(circuit: BoardCircuit, seen: Measurement) -> Verdict | None:

@@ -28,7 +28,7 @@ class IdealCircuit(Circuit):
         return verdict.judge(seen)
 
     def judge_failure(self, seen: Measurement | None, failure: str, accuracy: float) -> Verdict:
-        return verdict.judge_failure(self.flow, failure)
+        return verdict.judge_failure(self.flow, self.reference, failure)
 
     def symptom(self, seen: Measurement) -> Verdict | None:
         return verdict.saturation(seen)

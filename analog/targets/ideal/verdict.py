@@ -3,7 +3,8 @@
 import numpy as np
 
 from analog.reference.flow import Flow
-from analog.reference.verdict import judge_point, judge_run
+from analog.reference.trajectory import Trajectory
+from analog.reference.verdict import distant_start, judge_point, judge_run
 from analog.status import Status, Verdict
 from analog.targets.ideal.scaling import FULL_SCALE
 from analog.targets.measurement import WATCHED, Measurement, motion
@@ -21,6 +22,8 @@ def judge(seen: Measurement) -> Verdict:
             Status.CONVERGED, f"The circuit settled on {seen.optimum_in_words}."
         )
     fault = judge_run(flow, seen.reference) or saturation(seen) or _motion(seen) or _wrong_loop(seen)
+    if certificate and not fault:
+        fault = distant_start(flow, certificate)
     if not fault and seen.final_error > seen.accuracy:
         fault = Verdict(
             Status.DISAGREEING,
@@ -32,14 +35,14 @@ def judge(seen: Measurement) -> Verdict:
     return fault
 
 
-def judge_failure(flow: Flow, failure: str) -> Verdict:
+def judge_failure(flow: Flow, reference: Trajectory, failure: str) -> Verdict:
     advice = (
         "Raise --time-limit."
         if "time limit" in failure
         else f"The loop's fastest rate times its settling time is {flow.stiffness:.1g}; where that is large, "
         "a start nearer to the optimum helps."
     )
-    return judge_run(flow, flow.run) or Verdict(Status.SIMULATOR_FAILURE, f"{failure}. {advice}")
+    return judge_run(flow, reference) or Verdict(Status.SIMULATOR_FAILURE, f"{failure}. {advice}")
 
 
 def warnings(seen: Measurement) -> list[str]:
