@@ -1,11 +1,14 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy.optimize import isotonic_regression
 
 import analog
 from analog.run.simulation import assess
 from analog.spice.ngspice import run_ngspice
+from analog.targets.ideal.steps import share_astray
 from tests.cases import on_circle
 
 XY = {"x": 1, "y": 0.5}
@@ -102,6 +105,22 @@ def test_a_wrong_loop_with_the_right_rest_is_caught():
     result = assess(circuit, run_ngspice(hurried), 1e-4)
     assert result.x == pytest.approx({"x": 1, "y": 2})
     assert result.status == "disagreeing"
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_steps_across_kinks_are_not_taken_for_a_wrong_loop(seed):
+    random = np.random.default_rng(seed)
+    weights, targets = 10 ** random.uniform(-3, 0, 120), random.normal(size=120)
+    problem = analog.define(
+        minimize=" + ".join(
+            f"{w}*(x{i} - {c})^2" for i, (w, c) in enumerate(zip(weights, targets, strict=True))
+        ),
+        subject_to=[f"x{i} <= x{i + 1}" for i in range(119)],
+        variables={f"x{i}": 0 for i in range(120)},
+    )
+    result = analog.simulate(problem)
+    assert list(result.x.values()) == pytest.approx(isotonic_regression(targets, weights=weights).x, abs=1e-3)
+    assert share_astray(result.measurement) == 0
 
 
 def test_a_run_that_is_too_short_has_not_settled(circuit):

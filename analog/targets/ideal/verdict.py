@@ -7,11 +7,11 @@ from analog.reference.trajectory import Trajectory
 from analog.reference.verdict import distant_start, judge_point, judge_run
 from analog.status import Status, Verdict
 from analog.targets.ideal.scaling import FULL_SCALE
+from analog.targets.ideal.steps import share_astray
 from analog.targets.measurement import WATCHED, Measurement, motion
 
 _ANOTHER_PATH = 0.1  # of a span
 _ASTRAY = 0.1  # of the path's length: how much of it may go another way than the loop's formulas say
-_MOST_STEPS = 200  # that are checked against them
 
 
 def judge(seen: Measurement) -> Verdict:
@@ -88,27 +88,12 @@ def _wrong_loop(seen: Measurement) -> Verdict | None:
     circuit, apart = seen.circuit, _apart(seen)
     if apart.max() <= 0.1 * _ANOTHER_PATH + 2 * circuit.flow.run.roughness:  # both paths are that rough
         return None
-    loop, sizes = circuit.flow.loop, circuit.flow.run.state_sizes
-    states = np.array([seen.volts[block.name] * block.unit for block in circuit.graph.integrators])
-    sizes = np.maximum(abs(states).max(axis=1), 1e-3 * sizes)
-    moves = np.diff(states, axis=1) / sizes[:, None]
-    lengths = np.cumsum(abs(moves).max(axis=0))
-    steps = np.unique(
-        lengths.searchsorted(np.linspace(0, lengths[-1], _MOST_STEPS)[1:-1]), return_counts=True
-    )
-    inputs, astray = circuit.inputs_at(seen.times), 0
-    for step, count in zip(*steps, strict=True):
-        span = (seen.times[step + 1] - seen.times[step]) * circuit.time_scale
-        ends = [span * loop.rate(states[:, k], inputs[:, k]) / sizes for k in (step, step + 1)]
-        miss = moves[:, step] - np.clip(moves[:, step], np.minimum(*ends), np.maximum(*ends))
-        astray += count * (abs(miss).max() > 0.05 * abs(moves[:, step]).max() + 1e-6)
     # A bounded speed slides along steep walls, where the rate at one point says nothing of the way.
-    if (astray <= _ASTRAY * _MOST_STEPS or circuit.flow.style.bounded_speed) and apart[
-        0
-    ] <= 0.1 * _ANOTHER_PATH:
+    starts_right = apart[0] <= 0.1 * _ANOTHER_PATH
+    if starts_right and (circuit.flow.style.bounded_speed or share_astray(seen) <= _ASTRAY):
         return None
     return Verdict(
         Status.DISAGREEING,
         f"The netlist does not compute the loop that was compiled: its path is up to {apart.max():.2g} of a "
-        "variable's travel from the reference's, and does not follow the loop's formulas from the start.",
+        "variable's travel from the reference's, and does not follow the loop's formulas.",
     )

@@ -1,0 +1,39 @@
+"""Holds ngspice's own time steps against the loop's formulas."""
+
+import numpy as np
+
+from analog.targets.measurement import Measurement
+
+_MOST_STEPS = 200  # that are checked, evenly along the path
+_ALLOWED = 0.05  # of a step's length
+_UNRESOLVED = 1e-6  # volts
+
+
+def share_astray(seen: Measurement) -> float:
+    """How much of the path's length goes another way, or at another speed, than the formulas say."""
+    circuit, integrators = seen.circuit, seen.circuit.graph.integrators
+    loop, inputs = circuit.flow.loop, circuit.inputs_at(seen.times)
+    units = np.array([block.unit for block in integrators])
+    states = np.array([seen.volts[block.name] for block in integrators]) * units[:, None]
+    sizes = np.maximum(abs(states).max(axis=1), 1e-3 * circuit.flow.run.state_sizes)
+    moves, spans = np.diff(states, axis=1) / sizes[:, None], np.diff(seen.times) * circuit.time_scale
+    nudge = _UNRESOLVED * units * np.random.default_rng(0).choice([-1, 1], len(units))
+
+    def is_astray(step: int) -> bool:
+        first, last, nudged = (
+            spans[step] * loop.rate(states[:, k] + shift, inputs[:, k]) / sizes
+            for k, shift in ((step, 0), (step + 1, 0), (step + 1, nudge))
+        )
+        expected = [first, last]
+        if step:  # Gear's method carries on part of the step before, which shows at a kink
+            growth = spans[step] / spans[step - 1]
+            expected.append((growth**2 * moves[:, step - 1] + (1 + growth) * last) / (1 + 2 * growth))
+        move = moves[:, step]
+        miss = abs(move - np.clip(move, np.min(expected, axis=0), np.max(expected, axis=0)))
+        # Over a long step of a stiff loop, the least error in a voltage passes for a large move.
+        return bool((miss - abs(nudged - last)).max() > _ALLOWED * abs(move).max() + 1e-6)
+
+    lengths = np.cumsum(abs(moves).max(axis=0))
+    marks = np.linspace(0, lengths[-1], _MOST_STEPS)[1:-1]
+    steps, counts = np.unique(lengths.searchsorted(marks), return_counts=True)
+    return float(counts @ [is_astray(step) for step in steps]) / _MOST_STEPS
