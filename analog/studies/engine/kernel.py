@@ -18,6 +18,9 @@ LANES = 64
 # other root for γ, a long step turns a growing motion round, and sends a board down the wrong side of a
 # ridge.
 _GAMMA = 1 - 1 / math.sqrt(2)
+# Just short of a kink the second stage can undo the first, step after step. A step that keeps less than
+# this share of the first stage becomes implicit Euler's, which goes on.
+_STALLED = _GAMMA / 2
 _JACOBIAN_EVERY = 4
 _FIRST_TOLERANCE, _TIGHTENING = 0.02, 2e-3  # volts; it tightens over the run, as the motion dies away
 _DRIVEN_TOLERANCE = 0.1  # while inputs move, where only the basin carries over to the end
@@ -177,6 +180,7 @@ def integrate(
     matrices = np.zeros((2, sparsity.slots[-1, -1] + 1, lanes))
     jacobian, lu = matrices[0], matrices[1]
     t, h, later, error = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
+    headway = np.zeros(lanes)
     wanted, stop = np.full(lanes, 0.01 / fastest_rate), np.zeros(lanes, np.int64)
     stiffness, end = 100 * fastest_rate, stops[-1]
     _execute(once, r)
@@ -216,10 +220,12 @@ def integrate(
                 k2[i, j] -= 2 * k1[i, j]
         _solve(sparsity, lu, k2)
         for j in range(lanes):
-            error[j] = 0.0
+            error[j] = headway[j] = 0.0
         for i in range(n):
             for j in range(lanes):
                 error[j] += (0.5 * h[j] * (k1[i, j] + k2[i, j])) ** 2
+                k2[i, j] = 1.5 * k1[i, j] + 0.5 * k2[i, j]
+                headway[j] += k1[i, j] * (k2[i, j] - _STALLED * k1[i, j])
         for j in range(lanes):
             settling = (t[j] - knots[-1]) / max(end - knots[-1], 1e-300)
             tolerance = _FIRST_TOLERANCE * _TIGHTENING**settling if settling >= 0 else _DRIVEN_TOLERANCE
@@ -227,7 +233,7 @@ def integrate(
             if h[j] > 0 and ratio <= 1:
                 t[j] = later[j]
                 for i in range(n):
-                    y[i, j] += h[j] * (1.5 * k1[i, j] + 0.5 * k2[i, j])
+                    y[i, j] += h[j] * (k2[i, j] if headway[j] >= 0 else _GAMMA * k1[i, j])
                 grown = h[j] * min(0.85 / np.sqrt(ratio), 4.0)
                 wanted[j] = min(grown if h[j] == wanted[j] else max(grown, wanted[j]), longest_step)
             elif h[j] > 0:
