@@ -102,6 +102,7 @@ class Lengths:
         is_constant = abs(there) > noise
         return bool((is_constant & ~distinct)[self._vanishing].any())
 
+    @np.errstate(invalid="ignore")  # an absent bound is infinitely far
     def _distinct(self, x: Array, inputs: Array, start: Array, lengths: Array | float) -> Flags:
         here, before = self.landmarks(x, inputs), self.landmarks(start, inputs)
         # A value that was zero from the start is left with rounding, which a nudge of the last digits shows.

@@ -6,7 +6,7 @@ from analog.targets.measurement import Measurement
 
 _MOST_STEPS = 200  # that are checked, evenly along the path
 _ALLOWED = 0.05  # of a step's length
-_UNRESOLVED = 1e-6  # volts
+_UNRESOLVED = 1e-5  # volts, well within the tolerance of ngspice's iterations
 
 
 def share_astray(seen: Measurement) -> float:
