@@ -28,7 +28,7 @@ def estimate(problem: Problem, real: bool = False) -> Size:
     )
     blocks = round(1.3 * len(nodes) + sum(len(node.args) for node in nodes) / 8)
     # Each step costs in proportion to the circuit, and ordering its matrix as the square.
-    elements = blocks * (12 if real else 1)
+    elements = blocks * (30 if real else 1)
     return Size(blocks, 3e-4 * elements + 1e-8 * elements**2)
 
 
