@@ -32,7 +32,7 @@ def steps(
     """Accepted times and states, for as long as steps can be taken. None jumps over a corner."""
     pace = loop.pace
     length = 0.02 / max(loop.fastest_rate(state, inputs, sizes), pace)
-    time, age, system = 0.0, _STALE, Bordered()
+    time, age, system, peaks = 0.0, _STALE, Bordered(), abs(state)
     upcoming, factored, slope = list(corners), 0.0, rate(0.0, state)
     while length * pace > _SHORTEST * max(time * pace, 1.0) and system.work < _MOST_WORK:
         h = min(length, upcoming[0] - time) if upcoming else length
@@ -53,7 +53,8 @@ def steps(
             continue
         second = solve(rate(time + h, state + h * first) - 2 * first)
         move = h * (1.5 * first + 0.5 * second)
-        scale = sizes + abs(state)
+        peaks = np.maximum(peaks, abs(state))  # a state that swings back through zero needs no finer steps
+        scale = sizes + peaks
         scale[loop.functions.n :] = scale[loop.functions.n :].max(initial=0)  # multipliers share one size
         allowed = min(_TOLERANCE, _OF_THE_MOTION * abs(move / scale).max() + 2e-8)
         excess = abs(0.5 * h * (first + second) / scale).max() / allowed

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.integrate import solve_ivp
 from scipy.optimize import linprog
 
 import analog
@@ -44,6 +45,30 @@ def test_ngspice_solves_each_family(family, size, tmp_path):
     assert record["certificate"]["active_gradients"] - record["certificate"]["rank"] == (family == "network")
     assert max(len(block.inputs) for block in graph.blocks.values()) <= WIDEST_SUM
     assert 0.5 < estimate(result.circuit.problem).blocks / len(graph.blocks) < 2.5
+
+
+def test_the_rough_path_is_as_near_to_scipys_as_it_claims(tmp_path):
+    FAMILIES["chain"](100, tmp_path / "problem.toml")
+    flow = condition(analog.load(tmp_path / "problem.toml"))
+    run, span = flow.run, (0, flow.run.times[-1])
+    exact = solve_ivp(
+        lambda _, state: flow.loop.rate(state, run.inputs),
+        span,
+        run.states[:, 0],
+        "LSODA",
+        run.times,
+        rtol=1e-6,
+        atol=1e-9 * run.state_sizes,
+    )
+    assert (abs(flow.loop.variables(exact.y) - run.x).max(axis=1) < run.roughness * flow.spans).all()
+
+
+def test_swinging_through_the_origin_does_not_use_up_the_steps(tmp_path):
+    FAMILIES["chain"](1000, tmp_path / "problem.toml")
+    problem = analog.load(tmp_path / "problem.toml")
+    about_start, about_zero = condition(problem), condition(problem, keep_zero=True)
+    assert about_start.solved and about_start.functions.origins.any()
+    assert len(about_start.run.times) < 2 * len(about_zero.run.times)
 
 
 def test_a_large_run_saves_few_nodes_and_still_sees_the_others(tmp_path):
