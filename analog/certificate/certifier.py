@@ -11,7 +11,7 @@ from analog.algebra.expression import Expr, is_sum_of_squares, rebuild, rewrite
 from analog.algebra.program import Array
 from analog.certificate.conditions import Conditions, conditions_at
 from analog.certificate.dense_geometry import NEGLIGIBLE, STATIONARY
-from analog.certificate.descent import REACH, bottom, slope_noise
+from analog.certificate.descent import REACH, bottom, slope_noise, tilts
 from analog.certificate.feasibility import restore
 from analog.certificate.lengths import Flags, Lengths
 from analog.certificate.refutation import lower_point, solve_locally
@@ -114,6 +114,7 @@ class Certifier:
         point = conditions.point
         there, move = self.functions.at(better, point.inputs), (better - point.x) / conditions.sizes
         explained = -conditions.unbalanced @ move + slope_noise(self.functions, conditions, move[:, None])[0]
+        explained += 2 * abs(tilts(conditions, move[:, None])).sum()
         explained += abs(conditions.multipliers) @ (abs(point.residuals) + abs(there.residuals))
         return bool(point.cost - there.cost > 2 * explained)  # twice, so that a linear fall does not count
 

@@ -4,6 +4,8 @@ Any slope looks level beside a cost that is steep enough elsewhere, and x⁶ is 
 its minimum. So only the rounding of the slope's own formula excuses it here.
 """
 
+import numpy as np
+
 from analog.algebra.program import Array
 from analog.certificate.conditions import Conditions, conditions_at
 from analog.certificate.feasibility import restore
@@ -15,7 +17,6 @@ _MOST_STEPS = 100
 _LEAST_STEPS = 20  # each about halves the way, so these cover the reach
 _TYPED = 1e-12  # of the forces that balance a slope: the digits that a program's coefficients are written to
 _MARGIN = 8.0  # times the bound on rounding, which is of first order and leaves out the linear algebra
-_TRACE = 2.0  # times the slope that such a trace of force makes, so that its own rounding is covered too
 
 
 def bottom(functions: Functions, conditions: Conditions) -> Point | None:
@@ -45,7 +46,9 @@ def _real_step(functions: Functions, conditions: Conditions) -> Array:
     is_real = ~is_long
     if is_long.any():
         long = parts[:, is_long]
-        is_real[is_long] = -conditions.unbalanced @ long > slope_noise(functions, conditions, long)
+        tilted = tilts(conditions, long)
+        falls = -conditions.unbalanced @ long - np.maximum(tilted.sum(axis=0), 0)
+        is_real[is_long] = falls > slope_noise(functions, conditions, long) + _TYPED * abs(tilted).sum(axis=0)
     return parts[:, is_real].sum(axis=1)
 
 
@@ -56,10 +59,18 @@ def slope_noise(functions: Functions, conditions: Conditions, moves: Array) -> A
     noise = _MARGIN * functions.slope_rounding(point, multipliers, ways)
     if functions.is_quadratic_program:  # a cost that is meant to be parallel to a limit leaves a level face
         noise += _TYPED * (abs(multipliers) @ abs(point.jacobian)) @ abs(ways)
-    # A limit that is met but bears no force still takes a trace of one, which tilts a level face beside it.
-    traces = abs(multipliers)
+    return noise
+
+
+def tilts(conditions: Conditions, moves: Array) -> Array:
+    """Return the part of the fall along each column of `moves` that each limit's trace of a force makes.
+
+    A limit that is met but bears no force still takes a trace of one from any rounding across it. That tilts
+    a level face beside it, and can dwarf the true slope along a stiff valley.
+    """
+    traces = conditions.multipliers.copy()
     traces[conditions.tight] = 0.0
-    return noise + _TRACE * traces @ abs(point.jacobian @ ways)
+    return traces[:, None] * (conditions.point.jacobian @ (conditions.sizes[:, None] * moves))
 
 
 def _stretched(functions: Functions, conditions: Conditions, step: Array) -> Point:

@@ -125,3 +125,13 @@ def test_a_flat_minimum_is_found_among_any_number_of_firm_variables(count, power
     )
     found = Certifier(Functions(problem)).exact(np.array([1.002, *[2 + 1e-15] * (count - 1)]), np.zeros(0))
     assert found.holds and found.x[0] == pytest.approx(1, abs=5e-5)
+
+
+@pytest.mark.parametrize("weight", [1e10, 1e13, 1e14])
+@pytest.mark.parametrize("across", [-3e-11, -1e-12, 1e-12, 3e-11])
+@pytest.mark.parametrize(("pull", "is_optimal"), [("(x - 3)^2", False), ("0", True)])
+def test_a_limit_beside_a_stiff_valley_hides_no_slope_along_it(weight, across, pull, is_optimal):
+    problem = analog.define(
+        minimize=f"{weight}*(x - y)^2 + {pull}", subject_to=["x + 0.2*y >= 1.2"], variables={"x": 2, "y": 1}
+    )
+    assert certified(problem, [1 + 0.2 * across, 1 - across]).holds == is_optimal
