@@ -114,6 +114,8 @@ class BoardBuilder(Builder[BoardCircuit]):
         choices = self.design.choices
         candidate = estimate if estimate.design is self.design else replace(estimate, design=self.design)
         time_scale = self.time_scale or choices.time_scale
+        is_plain = not (self.fixed_loop or self.trim or self.refine or choices.trims or choices.refine)
+        candidate = candidate.averaging(choices.copies or (candidate.worthwhile_copies if is_plain else {}))
         if (
             candidate.is_timed
             and not self.fixed_loop

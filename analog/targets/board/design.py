@@ -17,6 +17,7 @@ from analog.reference.flow import Flow
 from analog.reference.task import EDITION
 from analog.targets.board.calibration.refinement import MOST_ROUNDS
 from analog.targets.board.cells.adjusters import Knob
+from analog.targets.board.mapping.averaging import MOST_COPIES
 from analog.targets.board.parts.devices import NonNegative, Positive
 from analog.targets.board.parts.profile import BUNDLED, Profile, find_file, read_profile, to_profile
 from analog.text import printable
@@ -74,6 +75,8 @@ class Choices(Section):
     edition: Annotated[int, Field(ge=1, le=EDITION)] = 1  # of the compiler, whose names for blocks it uses
     loop: LoopChoice | None = None
     time_scale: Positive | None = None
+    # Of each block that is built several times over, for their mean.
+    copies: dict[str, Annotated[int, Field(ge=2, le=MOST_COPIES)]] = Field(default_factory=dict)
     precision_amplifiers: bool = False
     precision_multipliers: tuple[str, ...] = ()  # blocks
     precision_resistors: tuple[str, ...] = ()

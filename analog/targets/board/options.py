@@ -43,9 +43,8 @@ class BoardOption(Option[BoardCircuit]):
     def slower(self, factor: float) -> "BoardOption":
         time_scale = float(f"{self.circuit.time_scale / factor:.2g}")
         base = _Base(self.circuit.target, replace(self.candidate, design=self.design), "", time_scale)
-        return replace(
-            base.option(self.design.choices.trims, self.design.choices.refine), description=self.description
-        )
+        choices = self.design.choices
+        return replace(base.option(choices.trims, choices.refine, None), description=self.description)
 
     def cost_of_best_parts(self) -> float:
         better = replace(self.candidate, design=Design(read_profile(BETTER), Choices()))
@@ -66,7 +65,15 @@ class _Base:
     def plain(self) -> Synthesis:
         return synthesise(self.candidate, self.time_scale)
 
-    def option(self, trims: tuple[str, ...] = (), rounds: int = 0) -> BoardOption:
+    @cached_property
+    def first(self) -> BoardOption:
+        """The board without trimmers or converters."""
+        return self.option((), 0, self.like)
+
+    def adjusted(self, trims: tuple[str, ...], rounds: int = 0) -> BoardOption:
+        return self.option(trims, rounds, self.first.circuit)
+
+    def option(self, trims: tuple[str, ...], rounds: int, like: BoardCircuit | None) -> BoardOption:
         candidate = self.candidate
         loop = LoopChoice.of(candidate.flow, candidate.retuned)
         design = candidate.design.choosing(
@@ -78,21 +85,19 @@ class _Base:
         if rounds:
             words.append(counted(rounds, "round"))
         built = self.plain.adjusted(design.choices.knobs, rounds)
-        circuit = (
-            timed_like(built.untimed(self.target), self.like) if self.like else built.circuit(self.target)
-        )
+        circuit = timed_like(built.untimed(self.target), like) if like else built.circuit(self.target)
         return BoardOption(", ".join(words), design, candidate, circuit)
 
     def trimmed(self, rungs: int) -> list[BoardOption]:
         if not self.candidate.design.profile.multiplies:
             return []
         knobs = [str(knob) for knob, _ in self.plain.trim_model.ranking]
-        return [self.option(tuple(knobs[:count])) for count in _rungs(len(knobs), rungs)]
+        return [self.adjusted(tuple(knobs[:count])) for count in _rungs(len(knobs), rungs)]
 
     def refined(self, trims: tuple[str, ...] = (), choices: Sequence[int] = _ROUNDS) -> list[BoardOption]:
         if why_not_refined(self.candidate.flow.task.problem, self.candidate.design.profile):
             return []
-        return [self.option(trims, rounds) for rounds in choices]
+        return [self.adjusted(trims, rounds) for rounds in choices]
 
 
 def options(
@@ -100,20 +105,23 @@ def options(
 ) -> Iterator[BoardOption]:
     """Faster parts make an answer no more exact, so they are tried only under a limit on time."""
     for candidate in finalists:
-        first = _Base(target, candidate, f"{design.profile.name} parts").option()
-        plain = _Base(target, candidate, f"{design.profile.name} parts", like=first.circuit)
-        yield from (first, *plain.trimmed(_RUNGS), *plain.refined())
+        plain = _Base(target, candidate, f"{design.profile.name} parts")
+        yield from (plain.first, *plain.trimmed(_RUNGS), *plain.refined())
+        if copies := candidate.worthwhile_copies:
+            words = f"{plain.parts}, {counted(len(copies), 'averaged product')}"
+            base = _Base(target, candidate.averaging(copies), words)
+            yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
         if design.profile.multiplies and (knobs := plain.plain.trim_model.worthwhile()):
             yield from plain.refined(tuple(map(str, knobs)), _ROUNDS[-1:])
         upgrades = _upgrades(candidate)
         for count in _rungs(len(upgrades), _RUNGS):
             base = _upgraded(plain, upgrades[:count], False)
-            yield from (base.option(), *base.trimmed(_TRIMMED_RUNGS))
+            yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
         if upgrades:
             yield from base.refined(choices=_ROUNDS[-2:])
         for chosen in ([], upgrades) if in_a_hurry and design.profile.multiplies else ():
             base = _upgraded(plain, chosen, True)
-            yield from (base.option(), *base.trimmed(_TRIMMED_RUNGS), *base.refined())
+            yield from (base.first, *base.trimmed(_TRIMMED_RUNGS), *base.refined())
 
 
 def on_other_profiles(
@@ -126,8 +134,7 @@ def on_other_profiles(
             for candidate in finalists:
                 moved = replace(candidate, design=Design(profile, design.choices))
                 base = _Base(target, moved, f"{profile.name} parts")
-                first = base.option()
-                yield from (first, *replace(base, like=first.circuit).trimmed(_TRIMMED_RUNGS))
+                yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
 
 
 def _upgraded(plain: _Base, upgrades: list[tuple[str, str]], amplifiers: bool) -> _Base:
@@ -142,16 +149,17 @@ def _upgraded(plain: _Base, upgrades: list[tuple[str, str]], amplifiers: bool) -
         words.append(f"{BETTER} amplifiers")
     if resistors:
         words.append(f"{BETTER} resistors in {counted(len(resistors), 'block')}")
-    return replace(plain, candidate=replace(plain.candidate, design=design), parts=", ".join(words))
+    return _Base(
+        plain.target, replace(plain.candidate, design=design), ", ".join(words), like=plain.first.circuit
+    )
 
 
 def _upgrades(candidate: Candidate) -> list[tuple[str, str]]:
     """A kind of part and a block, by the variance that a dollar removes."""
     profile, better, blocks = candidate.design.profile, read_profile(BETTER), candidate.graph.blocks
-    units = np.log([candidate.amplitudes.units[name] for name in blocks])
-    variances = candidate.budget.nets @ candidate.budget.variances(units)
     worth = {}
-    for name, variance in zip((n for n in blocks if not blocks[n].is_input), variances, strict=True):
+    for name, by_rest in candidate.variances.items():
+        variance = by_rest.mean()
         if recipe_of(blocks[name]).has_multiplier:
             if better.multiplier.output_offset.sigma < profile.multiplier.output_offset.sigma:
                 worth["multiplier", name] = variance / max(

@@ -75,7 +75,7 @@ class Synthesis:
         if self.procedure:
             return self.procedure.predicted_error
         solver, interface = self._spreads
-        return math.hypot(max(self.candidate.amplitudes.error, solver), interface)
+        return math.hypot(max(self.candidate.worst_error, solver), interface)
 
     @cached_property
     def _spreads(self) -> Array:
@@ -173,7 +173,7 @@ class Synthesis:
             self.correction,
             candidate.approximations,
             self.predicted_error,
-            amplitudes.error,
+            candidate.worst_error,
             WeakestSignal(amplitudes.weakest, amplitudes.weakest_share, peak),
             self.fastest_time_scale,
             self._slewing_time(),

@@ -72,10 +72,7 @@ def choose_amplitudes(
     sooner.
     """
     names = list(graph.blocks)
-    peaks = np.maximum(signals.peak, _DISTURBED * signals.sensitivity)
-    # δ must have room to rise to one wherever a board meets a singular point.
-    peaks = np.maximum(peaks, [block.is_delta for block in graph.blocks.values()])
-    peaks = np.array(list(fill_silent(graph, peaks).values()))
+    peaks = _peaks(graph, signals)
     is_net = np.array([not block.is_input for block in graph.blocks.values()])
     roomy = peaks
     for _ in range(2):  # the headroom depends on the units, which depend on the headroom
@@ -100,6 +97,18 @@ def choose_amplitudes(
         names[weakest],
         float(min(pull[weakest] / max(variances.sum(), 1e-300), 1)),
     )
+
+
+def least_units(graph: BlockGraph, signals: Signals, profiles: Mapping[str, Profile]) -> Array:
+    """Return the logarithms of the units at which every signal fills the swing."""
+    return _bounds(graph, _peaks(graph, signals), profiles)[0]
+
+
+def _peaks(graph: BlockGraph, signals: Signals) -> Array:
+    peaks = np.maximum(signals.peak, _DISTURBED * signals.sensitivity)
+    # δ must have room to rise to one wherever a board meets a singular point.
+    peaks = np.maximum(peaks, [block.is_delta for block in graph.blocks.values()])
+    return np.array(list(fill_silent(graph, peaks).values()))
 
 
 def _bounds(graph: BlockGraph, peaks: Array, profiles: Mapping[str, Profile]) -> tuple[Array, Array]:

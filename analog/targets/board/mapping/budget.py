@@ -28,9 +28,14 @@ class Budget:
     nets: sparse.csr_array  # which of the network's equations each error enters
     rests: Sequence[Linearisation]
     horizon: float
+    effects: Array  # the influence times the size, with a row for each rest
 
     def variances(self, units: Array) -> Array:
         return (self.influences * self.sizes * np.exp(self.exponents @ units)) ** 2
+
+    def by_rest(self, units: Array) -> Array:
+        """Return the variance that the errors of each net cause, with a column for each rest."""
+        return self.nets @ ((self.effects * np.exp(self.exponents @ units)) ** 2).T
 
     def disturbances(self, units: Array, state_sizes: Array) -> Array:
         """Return each net's standard deviation, just after the start or at rest, whichever is larger."""
@@ -56,11 +61,13 @@ def budget(
     profiles: Mapping[str, Profile],
     pooled: bool,
     most: int,
+    units: Array,
 ) -> Budget:
     """Build the error budget of `graph`, which is in the user's units, from its states and inputs at rest.
 
     An error counts with the influence that it has at the same rest, unless the rests are `pooled`. Of more
-    than `most` rests, those count at which the errors weigh most: an output on its bound feels none.
+    than `most` rests, those count at which the errors weigh most, at a first guess of the `units`: an output
+    on its bound feels none.
     A variable whose range is infinite is not judged, and no accuracy is spent on it.
     """
     network = Nets.of(graph)
@@ -86,12 +93,13 @@ def budget(
     rows, columns, powers = zip(*entries, strict=True)
     nets = np.array([error[0] for error in errors])
     sizes = np.abs([[error[1] for error in each] for each in listed])
+    exponents = sparse.csr_array((powers, (rows, columns)), shape=(len(errors), len(column)), dtype=float)
     if len(sizes) > most:
-        is_ratio = np.array([not powers for _, _, powers in errors])  # these weigh the same in any units
-        worst = np.argsort(-np.linalg.norm((influences[:, nets] * sizes)[:, is_ratio], axis=1))[:most]
+        spreads = np.linalg.norm(influences[:, nets] * sizes * np.exp(exponents @ units), axis=1)
+        worst = np.argsort(-spreads)[:most]
         influences, sizes, linear = influences[worst], sizes[worst], [linear[k] for k in worst]
     return Budget(
-        sparse.csr_array((powers, (rows, columns)), shape=(len(errors), len(column)), dtype=float),
+        exponents,
         _rms(sizes),
         _rms(influences[:, nets] * sizes) / np.maximum(_rms(sizes), 1e-300),
         sparse.csr_array(
@@ -99,6 +107,7 @@ def budget(
         ),
         linear,
         horizon,
+        influences[:, nets] * sizes,
     )
 
 

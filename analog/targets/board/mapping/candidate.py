@@ -1,27 +1,30 @@
 """One loop as a graph that parts can compute, and how well they would."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from analog.algebra.program import Array
-from analog.graph.blocks import BlockGraph
+from analog.errors import InputError
+from analog.graph.blocks import Block, BlockGraph
 from analog.graph.building import build
 from analog.graph.passes import merge_sums, simplify
 from analog.reference.flow import Flow
 from analog.reference.trajectory import Trajectory
 from analog.targets.board.design import Design
-from analog.targets.board.mapping.amplitudes import AMPLE, Amplitudes, Pace, choose_amplitudes
+from analog.targets.board.mapping.amplitudes import AMPLE, Amplitudes, Pace, choose_amplitudes, least_units
 from analog.targets.board.mapping.approximation import Approximation, approximate
+from analog.targets.board.mapping.averaging import with_copies, worthwhile_copies
 from analog.targets.board.mapping.budget import Budget, budget
 from analog.targets.board.mapping.centring import with_centred_products
 from analog.targets.board.mapping.recipes import recipe_of
 from analog.targets.board.parts.profile import Profile
 from analog.targets.signals import Signals, measure, run_length, visited
 from analog.targets.target import GOOD_ENOUGH
+from analog.wording import command
 
 _BLOCK_USD = 4.0  # an amplifier or two
 _WIRE_USD = 0.3  # a resistor or two
@@ -70,7 +73,8 @@ class Candidate:
         rests = [(states[:, -1], inputs[:, -1]) for states, inputs in ends]
         is_old = self.design.is_of_first_edition
         ranges = self.flow.spans if is_old else self.flow.judged_ranges
-        return budget(self.graph, rests, ranges, self.length, self.parts[1], is_old, _MOST_RESTS)
+        units = least_units(self.graph, self.signals, self.parts[1])
+        return budget(self.graph, rests, ranges, self.length, self.parts[1], is_old, _MOST_RESTS, units)
 
     @cached_property
     def amplitudes(self) -> Amplitudes:
@@ -85,19 +89,64 @@ class Candidate:
     def error(self) -> float:
         return self.amplitudes.error
 
+    @cached_property
+    def variances(self) -> dict[str, Array]:
+        """Each block's part of the square of the error, at each of the budget's rests."""
+        blocks = self.graph.blocks
+        units = np.log([self.amplitudes.units[name] for name in blocks])
+        nets = (name for name, block in blocks.items() if not block.is_input)
+        return dict(zip(nets, self.budget.by_rest(units), strict=True))
+
+    @property
+    def worst_error(self) -> float:
+        """The predicted σ at the worst input, where `error` is a mean over the worst few."""
+        return math.sqrt(np.sum(list(self.variances.values()), axis=0).max()) if self.is_timed else self.error
+
+    @property
+    def price(self) -> float:
+        """A rough one, in USD."""
+        return sum(map(self._price_of, self.graph.blocks.values()))
+
+    def _price_of(self, block: Block) -> float:
+        chip = self.design.profile.multiplier.price * recipe_of(block).has_multiplier
+        return _BLOCK_USD + _WIRE_USD * len(block.inputs) + chip
+
+    @property
+    def worthwhile_copies(self) -> dict[str, int]:
+        """How many multipliers to average for each product whose errors weigh most."""
+        products = [block for block in self.graph.blocks.values() if recipe_of(block).has_multiplier]
+        if not (products and self.is_timed) or self.worst_error <= AMPLE:
+            return {}
+        return worthwhile_copies(
+            {block.name: self.variances[block.name] for block in products},
+            np.sum(list(self.variances.values()), axis=0),
+            self._price_of(products[0]) / self.price,
+            lambda error, price: score_in_a_loop(error, 1.0, price),
+        )
+
+    def averaging(self, copies: Mapping[str, int]) -> "Candidate":
+        """This loop with as many multipliers for each named product."""
+        if not copies:
+            return self
+        blocks = self.graph.blocks
+        if unknown := [
+            name for name in copies if name not in blocks or not recipe_of(blocks[name]).has_multiplier
+        ]:
+            raise InputError(
+                f"The design repeats block {unknown[0]!r:.60}, which is no product of this circuit. "
+                f"Run {command('design')} again."
+            )
+        graph = with_copies(self.graph, copies)
+        design = self.design.choosing(copies=dict(copies))
+        return replace(self, graph=graph, signals=measure(graph, self.flow, self.length), design=design)
+
     @property
     def score(self) -> float:
         """Halving the error is worth four times the time or the blocks, and more while it is too large."""
         flow, blocks = self.flow, self.graph.blocks.values()
         if flow.functions.problem.inputs:  # its lag grows with the depth of its blocks, about as their root
-            price = sum(
-                _BLOCK_USD
-                + _WIRE_USD * len(b.inputs)
-                + self.design.profile.multiplier.price * recipe_of(b).has_multiplier
-                for b in blocks
-            )
             return score_in_a_loop(
-                self.error, flow.fastest_rate * flow.latency(1e-2) * math.sqrt(len(blocks)), price
+                self.error, flow.fastest_rate * flow.latency(1e-2) * math.sqrt(len(blocks)), self.price
             )
         size = len(self.graph.blocks) * max(self.flow.fastest_rate * self.flow.time_to_settle(1e-2), 30.0)
         return self.error * max(self.error / GOOD_ENOUGH, 1.0) * math.sqrt(size)
