@@ -30,6 +30,7 @@ _log = logging.getLogger(__name__)
 
 MOST_TRIALS = 100_000_000
 _POOR_AGREEMENT = 0.05  # of the spread between boards
+_OTHER_CODES, _OF_ACCURACY = 4.0, 0.3  # of that spread and at most of the accuracy, for refined boards
 _NEGLIGIBLE = 0.02  # of the accuracy
 
 Progress = Callable[[int, int], None]  # rows done, and rows in all
@@ -254,7 +255,12 @@ def _replays(finished: Finished, options: Options) -> list[Replay]:
         spread = 1.48 * float(np.median(np.minimum(lot.errors, 1.0)))
         fast, real = OUTCOMES[trials.outcomes[row]], OUTCOMES[check.outcomes[0]]
         negligible = max(_NEGLIGIBLE, job.lots[index].circuit.target.engines_apart)
-        is_near = difference <= max(_POOR_AGREEMENT * spread, negligible * job.accuracy)
+        allowed = _POOR_AGREEMENT * spread
+        if job.lots[
+            index
+        ].variation.rounds:  # a reading that falls on the next code changes every later round
+            allowed = max(allowed, min(_OTHER_CODES * spread, _OF_ACCURACY * job.accuracy))
+        is_near = difference <= max(allowed, negligible * job.accuracy)
         # Two engines need not agree on where a lost board ends, nor on a hair's breadth at the limit.
         both_lost = (
             min(check.errors[0], trials.errors[row]) > max(0.05, job.accuracy) and real != "simulator_failure"

@@ -47,6 +47,7 @@ class Bench:
     noise: NoiseSources | None = None
     from_power_up: bool = False  # every net starts at 0 V, not where the cells' equations put it
     drives_starts: bool = True  # or else a board that can set its own does so
+    keeps_memories: bool = False  # the run goes on from an earlier one, so the reset must not clear them
     plant: PlantSources | None = None
     runs_states: bool = False  # or else sources stand in for the board's states, and hold them
     subcircuit: str = (
@@ -89,6 +90,7 @@ class _Writer:
         self.cells = (
             schematic.all_cells if bench.runs_states else [*schematic.cells, *schematic.control_cells]
         )
+        self.kept = {cell.net for cell in schematic.cells if bench.keeps_memories and cell.kind == "memory"}
         self.initial = {} if bench.from_power_up else self._presets()
 
     def _presets(self) -> dict[str, Expr]:
@@ -216,6 +218,9 @@ class _Writer:
         circuit, designator, model = self.circuit, self.designators[part], self.models[part]
         nets = self.bench.noise.around(circuit, part, designator) if self.bench.noise else part.nets
         kind = part.behaviour
+        if part.kind == "switch" and (memory := nets[0]) in self.kept:
+            nets = (f"{memory}_kept", *nets[1:])
+            circuit.V(nets[0], memory, nets[0], f"DC {self.blank(volts(memory))}")
         if kind.element == "X":
             values = {figure: self.blank(part.error(figure)) for figure in part.device.errors()}
             values |= {kind.value_is: number(part.value)} if kind.value_is else {}

@@ -38,7 +38,8 @@ class SpiceEngine(Engine):
         hold, values = hold or self.circuit.settling_time, values.copy()
         values[len(self.schematic.inputs) : len(self.schematic.ports)] = -states
         if hold not in self._held:
-            self._held[hold] = self._deck(bench_for(self.circuit, hold, driven=False))
+            bench = bench_for(self.circuit, hold, driven=False)
+            self._held[hold] = self._deck(replace(bench, keeps_memories=True))
         return self._run(self._held[hold], values, [hold])[0]
 
     def follow(self, values: Array, steps: Array, hold: float) -> list[Endings]:
