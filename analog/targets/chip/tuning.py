@@ -5,6 +5,7 @@ of amplifiers that are off their rails together, with the lags of the slowest co
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _PASSING = 1e-3  # the share of a case that only a transient meets: its damping 
 _WORK = 2.5e6  # cubes of the cases' orders, for one step of the search: about 10 ms
 _LEAST_CASES, _STEPS = 6, 120
 _LEADS = (1e-2, 12.0)  # the proportional gain: as good as none, and what the output stage can follow
+# An amplifier that slews acts as a slower one. A loop that is damped only at full speed can ring for good.
+_SLEWED, _SLEWED_DAMPING = 0.25, 0.1
 _LEVEL = 1e-5  # of a case's largest singular value: a direction that nothing restores has no pole to place
 
 
@@ -30,6 +33,8 @@ class Case(NamedTuple):
     slopes: Array
     share: float
     level: int  # how many of its poles are at zero
+    speeds: Array | float = 1.0  # of the amplifiers, over their small signals' speeds
+    wanted: float = DAMPING
 
 
 class Tuning(NamedTuple):
@@ -84,17 +89,34 @@ def tune(
         leads[leading] = np.exp(logs[count:])
         return first * np.exp(logs[groups]), leads
 
-    def cost(logs: Array) -> tuple[float, Array]:
+    def cost(logs: Array, cases: Sequence[Case]) -> tuple[float, Array]:
         value, slope = _cost(cases, lags, *gains(logs))
         slope = np.append(np.bincount(groups, slope[: len(first)]), slope[len(first) + leading])
         return value + _TETHER * float(np.sum((logs - start) ** 2)), slope + 2 * _TETHER * (logs - start)
 
-    steps = int(_WORK * _STEPS / max(sum((2 * len(case.free)) ** 3 for case in cases), _WORK / 2))
-    options = {"maxfun": steps, "ftol": 1e-6}
-    logs = minimize(cost, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+    def search(logs: Array, cases: Sequence[Case]) -> Array:
+        steps = int(_WORK * _STEPS / max(sum((2 * len(case.free)) ** 3 for case in cases), _WORK / 2))
+        options = {"maxfun": steps, "ftol": 1e-6}
+        return minimize(cost, logs, (cases,), jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+
+    def damping(case: Case, logs: Array) -> float:
+        poles = _poles(case, lags, *gains(logs))[0]
+        return float((-poles.real / abs(poles)).min())
+
+    logs, guarded = search(start, cases), list(cases)
+    slewing = [
+        case._replace(share=0.0, speeds=np.where(slews, _SLEWED, 1.0), wanted=_SLEWED_DAMPING)
+        for slews in (may_lead, np.ones_like(may_lead))
+        for case in cases
+    ]
+    for _ in range(2):  # most loops need none of these, and each costs time
+        rings = [damping(case, logs) < _SLEWED_DAMPING / 2 for case in slewing]
+        if any(rings):
+            guarded += compress(slewing, rings)
+            logs = search(logs, guarded)
     rates, leads = gains(logs)
     found = [(case, _poles(case, lags, rates, leads)[0]) for case in cases]
-    dampings = [(-poles.real / abs(poles)).min() for _, poles in found]
+    dampings = [damping(case, logs) for case in cases]
     times = [1 / abs(poles.real).min() for case, poles in found if case.share > _PASSING]
     return Tuning(rates, leads, float(min(dampings, default=1.0)), float(max(times, default=0.0)))
 
@@ -105,13 +127,14 @@ def _cost(cases: Sequence[Case], lags: Array, rates: Array, leads: Array) -> tup
         return 0.0, np.zeros(2 * len(rates))
     found = [_poles(case, lags, rates, leads) for case in cases]
     poles, slopes = (np.concatenate(part) for part in zip(*found, strict=True))
-    shares = np.repeat([case.share for case in cases], [len(each) for each, _ in found])
+    counts = [len(each) for each, _ in found]
+    shares, wanted = np.repeat([(case.share, case.wanted) for case in cases], counts, axis=0).T
     damping, by_size = -poles.real / abs(poles), (slopes / poles[:, None]).real
     by_damping = -slopes.real / abs(poles)[:, None] - damping[:, None] * by_size
     # A pole that is hardly damped is the penalty's business, and counts here by its size.
     counted = np.maximum(damping, DAMPING / 2)
     by_decay = by_size + by_damping * ((damping > DAMPING / 2) / counted)[:, None]
-    times, short = shares / (abs(poles) * counted), np.maximum(DAMPING - damping, 0.0)
+    times, short = shares / (abs(poles) * counted), np.maximum(wanted - damping, 0.0)
     value = np.log(times.sum()) + _STIFFNESS * np.sum(short**2)
     return float(value), -times @ by_decay / times.sum() - 2 * _STIFFNESS * short @ by_damping
 
@@ -121,7 +144,7 @@ def _poles(case: Case, lags: Array, rates: Array, leads: Array) -> tuple[Array, 
 
     The Miller capacitor feeds forward, which takes a little off κ.
     """
-    free, count = case.free, len(case.free)
+    free, count, rates, leads = case.free, len(case.free), rates * case.speeds, leads * case.speeds
     pull = case.slopes / lags[free, None]
     system = np.block(
         [
