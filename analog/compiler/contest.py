@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 _GLANCE = 4  # corners of the inputs on which every variant is run; a finalist is run on all
 _HOPELESS = 4.0  # times the least score: more than the estimate can be wrong by
 _BEHIND = 2.0  # times the score of an accurate loop: a form that opens so has no more variants run
+_EXACT_ENOUGH = GOOD_ENOUGH / 4
 _CLOSE = 3  # variants that get a closer look
 _score = attrgetter("score")
 _SAME_ANSWER = 1e-3  # of a range
@@ -147,7 +148,10 @@ class Contest:
             ahead = min(finalists, key=_score, default=sample)
             if ahead.error <= GOOD_ENOUGH and sample.score > _BEHIND * ahead.score:
                 continue
-            if min(entry.score for entry in self.entries(sample.flow.form)) <= _HOPELESS * ahead.score:
+            # The later variants pay for accuracy in time and parts, so they cannot help one that has enough.
+            if functions.problem.inputs and sample.error <= _EXACT_ENOUGH and sample.score > ahead.score:
+                finalists += filter(None, [self._covered(sample)])
+            elif min(entry.score for entry in self.entries(sample.flow.form)) <= _HOPELESS * ahead.score:
                 finalists += filter(None, [self.best(sample.flow.form)])
         if not finalists:
             raise self._refusals[0] if self._refusals else OverflowError("no loop's error is a number")

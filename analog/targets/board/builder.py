@@ -79,9 +79,8 @@ class BoardBuilder(Builder[BoardCircuit]):
             return estimate.score
         built = self._synthesis(estimate)
         circuit = built.untimed(self.target)
-        return score_in_a_loop(
-            built.predicted_error, built.usual_latency or circuit.latency(), circuit.parts.assembly.cost
-        )
+        latency = (built.usual_latency or circuit.latency)()
+        return score_in_a_loop(built.predicted_error, latency, circuit.parts.assembly.cost)
 
     def _synthesis(self, candidate: Candidate) -> Synthesis:
         if candidate not in self._built:
@@ -123,7 +122,8 @@ class BoardBuilder(Builder[BoardCircuit]):
             and self._synthesis(candidate).usual_latency
         ):
             roomy = replace(candidate, is_roomy=True)
-            if self.final_score(roomy) < _CLEARLY * self.final_score(candidate):
+            differs = roomy.amplitudes.units != candidate.amplitudes.units
+            if differs and self.final_score(roomy) < _CLEARLY * self.final_score(candidate):
                 candidate = roomy
         plain = (None if time_scale else self._built.get(candidate)) or synthesise(candidate, time_scale)
         knobs = choices.knobs or (plain.trim_model.worthwhile() if self.trim else [])

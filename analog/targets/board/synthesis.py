@@ -1,7 +1,7 @@
 """From one loop to a circuit of real parts: the signs, the speed, the trimmers and the converters."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -58,7 +58,7 @@ class Synthesis:
     fastest_time_scale: float  # that the parts can follow
     procedure: Procedure | None = None
     correction: Correction | None = None
-    usual_latency: float | None = None  # of the steps that its speed was chosen by
+    usual_latency: Callable[[], float] | None = None  # of the steps that its speed was chosen by
 
     @property
     def graph(self) -> BlockGraph:

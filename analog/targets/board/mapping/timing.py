@@ -1,7 +1,8 @@
 """How much faster than it is a circuit may run, inputs its parts' bandwidths and slew rates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,8 @@ def greatest_speed_up(
 
 class Speed(NamedTuple):
     factor: float
-    latency: (
-        float | None
-    )  # the geometric mean of the usual and the slowest step's time, if they were followed
+    # The geometric mean of the usual and the slowest step's time, if they can be followed. It costs a search.
+    latency: Callable[[], float] | None
 
 
 class _Trial(NamedTuple):
@@ -84,7 +84,7 @@ def quickest(bench: StepBench, safe: float, ceiling: float) -> Speed:
             chosen, best = speed, own
     if not (bench.is_affordable and math.isfinite(best.slow)):
         return Speed(chosen, None)
-    return Speed(chosen, math.sqrt(best.usual * bench.glance(_WITHIN, chosen)))
+    return Speed(chosen, cache(lambda: math.sqrt(best.usual * bench.glance(_WITHIN, chosen))))
 
 
 def _by_slew(schematic: Schematic, states: Array, inputs: Array, catching_rate: float) -> float:
