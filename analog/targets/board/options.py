@@ -22,6 +22,9 @@ from analog.text import counted
 _ROUNDS = (1, 2, 3, 5, 8)
 _RUNGS = 5  # of each ladder of upgrades or of trimmers, spaced geometrically
 _TRIMMED_RUNGS = 2
+_MANY_PARTS = (
+    5000  # beyond which a board takes ten seconds to build, so only the ends of the ladders are tried
+)
 
 
 @dataclass(eq=False)
@@ -106,6 +109,12 @@ def options(
     """Faster parts make an answer no more exact, so they are tried only under a limit on time."""
     for candidate in finalists:
         plain = _Base(target, candidate, f"{design.profile.name} parts")
+        upgrades = _upgrades(candidate)
+        if len(plain.plain.schematic.parts) > _MANY_PARTS:
+            best = [_upgraded(plain, upgrades, False)] if upgrades else []
+            for base in (plain, *best):
+                yield from (base.first, *base.refined(choices=_ROUNDS[-1:]))
+            continue
         yield from (plain.first, *plain.trimmed(_RUNGS), *plain.refined())
         if copies := candidate.worthwhile_copies:
             words = f"{plain.parts}, {counted(len(copies), 'averaged product')}"
@@ -113,7 +122,6 @@ def options(
             yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
         if design.profile.multiplies and (knobs := plain.plain.trim_model.worthwhile()):
             yield from plain.refined(tuple(map(str, knobs)), _ROUNDS[-1:])
-        upgrades = _upgrades(candidate)
         for count in _rungs(len(upgrades), _RUNGS):
             base = _upgraded(plain, upgrades[:count], False)
             yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
