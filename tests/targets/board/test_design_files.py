@@ -30,7 +30,9 @@ def test_a_stored_design_still_opens_and_meets_its_specification():
 )
 def test_a_design_reads_back_as_it_was_and_stands_alone(tables, tmp_path):
     (tmp_path / "op.lib").write_text(".subckt OP 1 2 3 4 5\nE1 5 0 1 2 1e6\n.ends\n", encoding="utf-8")
-    choices = Choices(time_scale=1e-5, trims=("gain s1",), precision_resistors=("s1", "x1"), refine=3)
+    choices = Choices(
+        time_scale=1e-5, copies={"m1": 3}, trims=("gain s1",), precision_resistors=("s1", "x1"), refine=3
+    )
     design = Design(read_profile(hardware_file(tmp_path, tables)), choices)
     path = tmp_path / "elsewhere" / "design.toml"
     path.parent.mkdir()

@@ -182,3 +182,19 @@ def test_bad_readings_get_a_message(readings):
 def test_a_refiner_needs_converters_and_known_inputs(rounds, inputs, words):
     with pytest.raises(analog.InputError, match=words):
         analog.refiner(board("range", False, rounds), inputs)
+
+
+def test_ngspice_takes_up_a_rest_with_its_memories():
+    """A round follows the last without a reset, so a regulator's stored force must carry over."""
+    problem = analog.define(
+        minimize="(x - 3)^2 + y^2",
+        subject_to=["x^2 + y = 1"],
+        variables={"x": 0, "y": 0},
+        method={"projection": "lean"},
+    )
+    circuit = analog.compile(problem, hardware="standard")
+    values = circuit.target.variation(circuit).values(circuit.ports.applied())
+    fast, real = (circuit.target.engine(circuit, kind, 60) for kind in ("fast", "ngspice"))
+    states = fast.settle(values).states
+    assert circuit.graph.memories and abs(states[-1]) > 0.5
+    assert real.settle(values, states, circuit.settling_time / 100).states == pytest.approx(states, abs=0.02)

@@ -104,3 +104,11 @@ def test_a_design_meets_its_yield_in_less_area_and_its_file_builds_it_again(tmp_
     assert found.met and record["area_mm2"] < analog.compile(problem, hardware="sky130").to_dict()["area_mm2"]
     again = analog.compile(problem, hardware=analog.save(found, tmp_path)[0])
     assert again.netlist == found.circuit.netlist
+
+
+def test_a_loop_of_constraints_stays_calm_when_its_amplifiers_slew():
+    """Tuned for small signals alone, this die swung by a volt for good after its first zero."""
+    expected = folder.expected(folder.APPLICATIONS, ["portfolio"])["portfolio"]
+    circuit = analog.compile(analog.load(folder.APPLICATIONS / "portfolio.toml"), hardware="sky130")
+    found = chip.measure(circuit.waiting(1e-5), expected | {"points": expected["points"][:2]}, die=15)
+    assert found.ripple < 0.01

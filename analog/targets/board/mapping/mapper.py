@@ -212,13 +212,13 @@ class Mapper:
         if source in self.plan.folds.differences:
             first, second, *_ = *self.pins(self.blocks[source], profile), NOTHING
             return first, second
-        return Feed(1.0, self.wiring.net(source, 1, 1 / profile.multiplier.input_resistance)), NOTHING
+        return Feed(1.0, self.wiring.at_a_chip(source, 1, 1 / profile.multiplier.input_resistance)), NOTHING
 
     def pins(self, block: Block, profile: Profile) -> list[Feed]:
         feeds = []
         for weight, source in self.plan.wanted(block):
             is_direct = abs(abs(weight) - 1) < 1e-6
             ohms = profile.multiplier.input_resistance if is_direct else products.TAP_OHMS
-            net = self.wiring.net(source, sign_of(weight), 1 / ohms)
+            net = self.wiring.at_a_chip(source, sign_of(weight), 1 / ohms)
             feeds.append(Feed(1.0 if is_direct else abs(weight), net))
         return feeds

@@ -214,7 +214,7 @@ class Divider(Multiplier):
 
     def build(self, wiring: Wiring, block: Block, feeds: list[Feed]) -> None:
         draft, side = wiring.draft(block.name), -1 if block.inputs[1] in wiring.negative else 1
-        under = wiring.net(block.inputs[1], 1, 1 / draft.profile.multiplier.input_resistance)
+        under = wiring.at_a_chip(block.inputs[1], 1, 1 / draft.profile.multiplier.input_resistance)
         wiring.add(products.divider(draft, feeds + wiring.trim(block.name), under, side))
 
     def gain_for(self, block: Block, source: str, units: Mapping[str, float]) -> float:

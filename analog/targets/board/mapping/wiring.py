@@ -11,6 +11,8 @@ from analog.targets.board.parts.kinds import NEGATIVE
 from analog.targets.board.parts.profile import Profile
 from analog.targets.board.parts.stock import Stock
 
+_FOLLOWED = 2  # stands for the sign of a carrier that is behind a follower
+
 
 @dataclass(eq=False)
 class Wiring:
@@ -77,6 +79,17 @@ class Wiring:
     def carry(self, source: str, net: str) -> None:
         """Have an amplifier's net stand for an input's block."""
         self.carriers[source, 1] = [net], self.capacity(None)
+
+    def at_a_chip(self, source: str, sign: int, siemens: float) -> str:
+        """Return a net for a multiplier's pin, whose bias current would move an idle one-sided output."""
+        block = self.graph.blocks.get(source)
+        if self.edition < 3 or sign < 0 or not (block and (block.release or block.kind == "clamp")):
+            return self.net(source, sign, siemens)
+        if (source, _FOLLOWED) not in self.carriers:
+            draft = self.draft(source, "_firm", "a copy of {}")
+            self.cells.append(summing.follower(draft, self.net(source, 1, 0.0)))
+            self.carriers[source, _FOLLOWED] = [draft.net], self.capacity(None)
+        return self.net(source, _FOLLOWED, siemens)
 
     def net(self, source: str, sign: int, siemens: float) -> str:
         """Return a net that carries sign·source and can drive this conductance, adding a buffer if needed."""
