@@ -186,7 +186,7 @@ def design(
 
     Raises:
         InputError: An argument cannot be used, or the hardware has no parts to choose.
-        UnsolvedError: The reference has no certified optimum.
+        UnsolvedError: The reference has no certified optimum, or a very large loop is far out of reach.
         MissingToolError: ngspice is not installed.
     """
     require_positive("latency", latency)

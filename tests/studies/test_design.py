@@ -117,3 +117,17 @@ def test_a_limit_on_latency_brings_in_a_faster_profile():
     assert found.met and found.circuit.hardware != "standard"
     points = [{"inputs": {"p": p}, "x": {"x": p}} for p in (1, 0, 2)]
     assert applications.measure(found.circuit, {"points": points, "sizes": {"x": 2}}).slowest <= 2e-6
+
+
+def test_a_large_loop_that_is_out_of_reach_is_not_searched():
+    random = np.random.default_rng(0)
+    axes = np.linalg.qr(random.normal(size=(60, 60)))[0]
+    problem = analog.define(
+        minimize="x'*H*x - 2*sum(H*x)",
+        variables={"x": {"start": [0.0] * 60}},
+        parameters={"H": (axes * np.geomspace(1, 1e4, 60) @ axes.T).round(6).tolist()},
+        method={"projection": "direct"},
+    )
+    with pytest.raises(analog.UnsolvedError, match="condition number") as caught:
+        analog.design(problem, accuracy=1e-4, target_yield=0.9)
+    assert caught.value.status == "not_met"

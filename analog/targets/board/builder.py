@@ -1,5 +1,6 @@
 """A board of real parts, as the compiler sees it."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -18,7 +19,7 @@ from analog.targets.board.mapping.amplitudes import AMPLE
 from analog.targets.board.mapping.candidate import Candidate, prepare, score_in_a_loop
 from analog.targets.board.mapping.interface import require_possible
 from analog.targets.board.mapping.recipes import require_cell
-from analog.targets.board.options import BoardOption, on_other_profiles, options
+from analog.targets.board.options import BoardOption, on_other_profiles, options, require_worth_a_search
 from analog.targets.board.parts.profile import Profile
 from analog.targets.board.synthesis import Synthesis, synthesise
 from analog.targets.target import Builder, Target
@@ -38,6 +39,7 @@ class BoardBuilder(Builder[BoardCircuit]):
     time_scale: float | None = None
     trim: bool = False
     refine: int | None = None
+    accuracy: float = math.inf  # that a design aims at
     _built: dict[Candidate, Synthesis] = field(default_factory=dict, init=False, repr=False, compare=False)
     most_blocks = 10_000  # some 100,000 parts, which take about a gigabyte to compile
 
@@ -150,7 +152,11 @@ class BoardBuilder(Builder[BoardCircuit]):
         choices = Choices(problem=fingerprint(problem), edition=EDITION)
         return replace(self, design=Design(self.design.profile, choices))
 
+    def aiming_at(self, accuracy: float, share: float) -> Self:
+        return replace(self, accuracy=accuracy)
+
     def options(self, finalists: Sequence[Any], is_timed: bool, has_latency: bool) -> Iterator[BoardOption]:
+        require_worth_a_search(finalists, self.accuracy)
         yield from options(self.target, finalists, self.design, is_timed)
         if has_latency:
             yield from on_other_profiles(self.target, finalists, self.design)

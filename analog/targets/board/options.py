@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from analog.errors import UnsolvedError
+from analog.status import Status
 from analog.targets.board.calibration.refinement import why_not_refined
 from analog.targets.board.circuit import BoardCircuit
 from analog.targets.board.design import BETTER, Choices, Design, LoopChoice
@@ -22,9 +24,9 @@ from analog.text import counted
 _ROUNDS = (1, 2, 3, 5, 8)
 _RUNGS = 5  # of each ladder of upgrades or of trimmers, spaced geometrically
 _TRIMMED_RUNGS = 2
-_MANY_PARTS = (
-    5000  # beyond which a board takes ten seconds to build, so only the ends of the ladders are tried
-)
+_MANY_WIRES = 3000  # between blocks, beyond which the fast engine takes minutes for each candidate
+_OUT_OF_REACH = 3.0  # times the accuracy
+_ILL = 1e3  # a condition number at which 0.1% of a resistor is all of the answer
 
 
 @dataclass(eq=False)
@@ -50,8 +52,7 @@ class BoardOption(Option[BoardCircuit]):
         return replace(base.option(choices.trims, choices.refine, None), description=self.description)
 
     def cost_of_best_parts(self) -> float:
-        better = replace(self.candidate, design=Design(read_profile(BETTER), Choices()))
-        return assemble(synthesise(better).schematic).cost
+        return assemble(synthesise(_on_best_parts(self.candidate)).schematic).cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +104,38 @@ class _Base:
         return [self.adjusted(trims, rounds) for rounds in choices]
 
 
+def require_worth_a_search(finalists: Sequence[Candidate], accuracy: float) -> None:
+    """Raise UnsolvedError where a search would take hours, and even the best parts are far from the aim."""
+    wires = [sum(len(block.inputs) for block in each.graph.blocks.values()) for each in finalists]
+    if min(wires, default=0) <= _MANY_WIRES:
+        return
+    best = min(map(_on_best_parts, finalists), key=lambda each: each.error)
+    if best.error <= _OUT_OF_REACH * accuracy:
+        return
+    functions, cause = best.flow.functions, "The problem magnifies the parts' errors."
+    low, *_, high = np.repeat(functions.curvatures(functions.inputs), 2)
+    if 0 < low < high / _ILL:
+        cause = (
+            f"The limit is the cost's condition number of {float(f'{high / low:.2g}'):,.0f}, which magnifies "
+            "the parts' errors. Weigh the weakest variables more, or shorten the horizon."
+        )
+    raise UnsolvedError(
+        Status.NOT_MET,
+        f"No board meets the specification: even {BETTER} parts are predicted to be off by {best.error:.2g}. "
+        f"{cause} A loop of {min(wires):,} wires is too large to try trimmers and refinement on.",
+    )
+
+
+def _on_best_parts(candidate: Candidate) -> Candidate:
+    return replace(candidate, design=Design(read_profile(BETTER), Choices()))
+
+
 def options(
     target: Target[BoardCircuit], finalists: Sequence[Candidate], design: Design, in_a_hurry: bool
 ) -> Iterator[BoardOption]:
     """Faster parts make an answer no more exact, so they are tried only under a limit on time."""
     for candidate in finalists:
         plain = _Base(target, candidate, f"{design.profile.name} parts")
-        upgrades = _upgrades(candidate)
-        if len(plain.plain.schematic.parts) > _MANY_PARTS:
-            best = [_upgraded(plain, upgrades, False)] if upgrades else []
-            for base in (plain, *best):
-                yield from (base.first, *base.refined(choices=_ROUNDS[-1:]))
-            continue
         yield from (plain.first, *plain.trimmed(_RUNGS), *plain.refined())
         if copies := candidate.worthwhile_copies:
             words = f"{plain.parts}, {counted(len(copies), 'averaged product')}"
@@ -122,6 +143,7 @@ def options(
             yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
         if design.profile.multiplies and (knobs := plain.plain.trim_model.worthwhile()):
             yield from plain.refined(tuple(map(str, knobs)), _ROUNDS[-1:])
+        upgrades = _upgrades(candidate)
         for count in _rungs(len(upgrades), _RUNGS):
             base = _upgraded(plain, upgrades[:count], False)
             yield from (base.first, *base.trimmed(_TRIMMED_RUNGS))
