@@ -82,7 +82,7 @@ class BoardBuilder(Builder[BoardCircuit]):
         built = self._synthesis(estimate)
         circuit = built.untimed(self.target)
         latency = (built.usual_latency or circuit.latency)()
-        return score_in_a_loop(built.predicted_error, latency, circuit.parts.assembly.cost)
+        return score_in_a_loop(built.usual_error, latency, circuit.parts.assembly.cost)
 
     def _synthesis(self, candidate: Candidate) -> Synthesis:
         if candidate not in self._built:

@@ -74,8 +74,16 @@ class Synthesis:
         """The predicted σ of a board's error, before any refinement."""
         if self.procedure:
             return self.procedure.predicted_error
+        return self._with_interface(self.candidate.worst_error)
+
+    @property
+    def usual_error(self) -> float:
+        """The same as a mean over the worst few inputs, and untrimmed, by which loops are compared."""
+        return self._with_interface(self.candidate.error)
+
+    def _with_interface(self, error: float) -> float:
         solver, interface = self._spreads
-        return math.hypot(max(self.candidate.worst_error, solver), interface)
+        return math.hypot(max(error, solver), interface)
 
     @cached_property
     def _spreads(self) -> Array:

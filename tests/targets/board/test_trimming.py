@@ -42,7 +42,7 @@ def test_a_variable_at_its_bound_is_trimmed_onto_it():
     before, after = (boards(board("bound", trim)) for trim in (False, True))
     # What is left is the rounding of the resistors, which a trimmer is not set against.
     assert np.std(after.x["x"]) < np.std(before.x["x"]) / 2
-    assert median_miss(after, 1.25) < median_miss(before, 1.25) / 1.5
+    assert median_miss(after, 1.25) < min(median_miss(before, 1.25), 1.25 * 1e-3 / 3)  # one resistor's σ
     in_ngspice = boards(board("bound", True), 2, engine="ngspice")
     assert in_ngspice.x["x"] == pytest.approx(after.x["x"][:2], abs=1e-5)
 
