@@ -37,7 +37,7 @@ def quartic():
 _PROBLEMS = {
     "example": example_1,
     "range": cube_root,
-    "waveform": lambda: cube_root(step={"at": 2e-4, "to": 7}),
+    "waveform": lambda: cube_root(method={"projection": "lean"}, step={"at": 2e-4, "to": 7}),
     "bound": lambda: cube_root(upper=1.25, method={"projection": "recursive"}),
     "quartic": quartic,
 }
