@@ -47,6 +47,8 @@ def hardware(name: Annotated[str | None, typer.Argument()] = None, as_json: opti
         return bundled_text(name).partition("\n")[0].removeprefix("# ")
 
     _catalogue("profiles", BUNDLED, bundled_text, summary, name, as_json)
+    if name is None and not as_json:
+        print("\n--hardware also takes ideal, and sky130 for a chip. They have no profile.")
 
 
 def _catalogue(

@@ -183,8 +183,10 @@ class _Writer:
 
     def _add_models(self) -> dict[Part, str]:
         """Return the name of each part's model."""
-        in_loops = {stage.amplifier for cell in self.schematic.all_cells for stage in cell.stages}
-        # A maker's model winds up without bound in an open loop, so a comparator keeps the built-in one.
+        # A maker's model winds up without bound in an open loop, so a comparator keeps the built-in one. So
+        # does the interface, with whose followers ngspice finds no operating point of some models.
+        solving = (cell for cell in self.schematic.all_cells if not cell.is_interface)
+        in_loops = {stage.amplifier for cell in solving for stage in cell.stages}
         keys = {
             part: (
                 id(part.device),
