@@ -16,6 +16,7 @@ _ARRIVED = 1e-6  # of the sizes: a step that leaves less than the certificate's 
 _MOST_STEPS = 100
 _LEAST_STEPS = 20  # each about halves the way, so these cover the reach
 _TYPED = 1e-12  # of the forces that balance a slope: the digits that a program's coefficients are written to
+_ROUGH_FORCE = 1e-2  # of a trace of force: what the ridge of the least squares may leave unbalanced
 _MARGIN = 8.0  # times the bound on rounding, which is of first order and leaves out the linear algebra
 
 
@@ -48,7 +49,7 @@ def _real_step(functions: Functions, conditions: Conditions) -> Array:
         long = parts[:, is_long]
         tilted = tilts(conditions, long)
         falls = -conditions.unbalanced @ long - np.maximum(tilted.sum(axis=0), 0)
-        is_real[is_long] = falls > slope_noise(functions, conditions, long) + _TYPED * abs(tilted).sum(axis=0)
+        is_real[is_long] = falls > slope_noise(functions, conditions, long) + _doubt(tilted)
     return parts[:, is_real].sum(axis=1)
 
 
@@ -71,6 +72,11 @@ def tilts(conditions: Conditions, moves: Array) -> Array:
     traces = conditions.multipliers.copy()
     traces[conditions.tight] = 0.0
     return traces[:, None] * (conditions.point.jacobian @ (conditions.sizes[:, None] * moves))
+
+
+def _doubt(tilted: Array) -> Array:
+    """A limit that a move runs into may bear a slight but true force, which is known only roughly."""
+    return np.asarray(np.where(tilted < 0, -_ROUGH_FORCE * tilted, _TYPED * tilted).sum(axis=0))
 
 
 def _stretched(functions: Functions, conditions: Conditions, step: Array) -> Point:
