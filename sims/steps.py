@@ -1,8 +1,8 @@
 """Holds `latency_s` against a search in ngspice, and a study's yield against inputs that it did not see.
 
 The search takes random steps, and then varies the slowest so far. It shares no code with the compiler's. The
-step that the circuit names is run apart from it. At unseen inputs, the boards that a study passed at 1% are
-held against SciPy's optima.
+step that the circuit names is run apart from it, and varied too if no step took half of `latency_s`. At
+unseen inputs, the boards that a study passed at 1% are held against SciPy's optima.
 """
 
 import argparse
@@ -63,13 +63,17 @@ def step_times(circuit: analog.Circuit, steps: Array) -> list[float]:
     return [hold.settling(sizes) for hold in holds(circuit, inputs, list(circuit.outputs))[1::2]]
 
 
-def longest_found(circuit: analog.Circuit) -> float:
+def longest_found(circuit: analog.Circuit, near: Array | None = None) -> float:
+    """Search from random steps, or more finely from the step `near`."""
     random = np.random.default_rng(1)
     low, high = np.array([(each.lower, each.upper) for each in circuit.problem.inputs]).T
     shares = random.uniform(size=(_STEPS, 2, len(low)))
     shares[:, 0] = shares[:, 0].round()
-    best, longest = shares[0], 0.0
-    for reach in np.geomspace(0.1, 0.02, _ROUNDS):
+    best, longest, reaches = shares[0], 0.0, np.geomspace(0.1, 0.02, _ROUNDS)
+    if near is not None:
+        shares, reaches = np.repeat((near - low) / (high - low), _STEPS, axis=0), reaches[[0, 0, 1, 2]] / 30
+        shares[1:, 1] = (shares[1:, 1] + 2 * reaches[0] * random.normal(size=shares[1:, 1].shape)).clip(0, 1)
+    for reach in reaches:
         times = step_times(circuit, low + shares * (high - low))
         if max(times) > longest:
             best, longest = shares[np.argmax(times)], max(times)
@@ -115,6 +119,8 @@ def main() -> None:
         record = circuit.to_dict()
         named = np.array([[list(end.values()) for end in record["slowest_step"].values()]])
         ratios.append(np.array([longest_found(circuit), *step_times(circuit, named)]) / record["latency_s"])
+        if ratios[-1].max() < 0.5:  # the board's errors have moved the sliver in which steps are slowest
+            ratios[-1][1] = longest_found(circuit, named) / record["latency_s"]
         line = (
             f"{problem.name:<18}{1e6 * record['latency_s']:12.0f}{ratios[-1][0]:10.2f}{ratios[-1][1]:12.2f}"
         )

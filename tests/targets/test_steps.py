@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import analog
+from sims import folder
 from sims.controllers import holds
 from sims.steps import longest_found, step_times
 
@@ -68,3 +69,11 @@ def test_a_limit_that_only_the_step_itself_breaks_gives_no_warning():
     )
     record = analog.compile(problem).to_dict()
     assert record["breaches"][0]["largest"] == pytest.approx(2, abs=0.05) and not record["warnings"]
+
+
+def test_the_latency_of_a_creeping_step_covers_most_boards():
+    """At a light load, only the slight losses pull the voltages up, and offsets add to that pull."""
+    circuit = analog.compile(analog.load(folder.APPLICATIONS / "dc-grid.toml"), hardware="standard")
+    step = np.array([[[1800.0], [300.0]]])
+    times = [step_times(circuit.with_board(board), step)[0] / circuit.latency() for board in range(1, 6)]
+    assert 0.4 < sorted(times)[-2] < 1 and max(times) > 1.5 * min(times)

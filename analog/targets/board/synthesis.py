@@ -35,7 +35,7 @@ from analog.targets.ports import Ports
 from analog.targets.signals import visited
 from analog.targets.steps import LONG, StepBench
 from analog.targets.target import Target
-from analog.targets.timing import with_slowest_step
+from analog.targets.timing import with_slow_boards, with_slowest_step
 
 _PAIRS = 3  # of test points to rank trimmers at, which is the slow part of choosing them
 _OVERSHOOT = 1.08  # of the ceiling, which is still short of every chip's swing
@@ -168,7 +168,7 @@ class Synthesis:
         if circuit.steps and any(cell.one_sided and cell.is_integrator for cell in self.schematic.cells):
             recovery = _RECOVERIES * self.schematic.profile.diode.transit_time
             circuit = replace(circuit, steps=replace(circuit.steps, seconds=circuit.steps.seconds + recovery))
-        return circuit
+        return with_slow_boards(circuit) if len(self.graph.blocks) <= _MOST_TIMED else circuit
 
     def untimed(self, target: Target[BoardCircuit], was_trim_tried: bool = False) -> BoardCircuit:
         """Return the circuit without the search for its slowest step."""
