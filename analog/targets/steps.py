@@ -29,6 +29,7 @@ _CLOSING = 0.62  # of the rounds and of the work
 _HALVINGS = 10
 _OFF = 1e-4  # volts
 _SURE = 1.35  # of the accuracy: a step that waits so far from its answer is slow on a board with errors too
+_CUT_OFF = 0.93  # of a run: its last two readings
 _PARENTS = 6
 _APART = 0.15  # of the inputs' ranges: parents whose ends are nearer count as one
 _REACHES = (3e-4, 0.3)  # of the inputs' ranges: the least and the largest variation
@@ -38,7 +39,7 @@ _REACHES = (3e-4, 0.3)  # of the inputs' ranges: the least and the largest varia
 class Steps:
     """What the search found. Inputs are about their origins."""
 
-    # The inputs before and after each slow step. The first is slow on any board.
+    # The inputs before and after each slow step. The first is the likeliest to be slow on any board.
     slowest: Sequence[tuple[Array, Array]]
     seconds: float  # to stay within the accuracy, after that step
     tail: float  # to stay within a tenth of the accuracy, after any
@@ -133,6 +134,8 @@ class StepBench:
         misses = (abs(x - x[:, -1:]) / self.reference.judged_ranges[:, None, None]).max(axis=0)
         times = np.append(0.0, response.times)
         seconds, tails, sure = (_last_above(times, misses, accuracy * band) for band in (1, 0.1, _SURE))
+        # A run that is cut off in an overshoot ends off its rest, so only a clear miss counts there.
+        seconds = np.where(seconds > _CUT_OFF * self.longest / speed, sure, seconds)
         return Tried(
             before,
             after,
@@ -156,10 +159,10 @@ class StepBench:
         found = self._explored(partial(self._watched, accuracy=accuracy), _ROUNDS, _WORK)
         if not np.isfinite(found.seconds).any():
             return None
-        slowest = [
-            (found.before[:, k], found.after[:, k])
-            for k in dict.fromkeys([int(np.nanargmax(found.sure)), *self._parents(found)])
-        ]
+        sure, chosen = int(np.nanargmax(found.sure)), self._parents(found)
+        if found.seconds[sure] > found.seconds[chosen[0]] / 2:
+            chosen.insert(0, sure)
+        slowest = [(found.before[:, k], found.after[:, k]) for k in dict.fromkeys(chosen)]
         return Steps(
             slowest, float(np.nanmax(found.seconds)), float(np.nanmax(found.tails)), self._breaches.worst
         )
