@@ -37,7 +37,8 @@ class Conditions:
     model: QuadraticModel
 
 
-def conditions_at(functions: Functions, point: Point, sizes: Array) -> Conditions:
+def conditions_at(functions: Functions, point: Point, sizes: Array, trace: float = 10 * FLAT) -> Conditions:
+    """A force of up to `trace` times the cost's scale counts as none."""
     x, method = point.x, _GEOMETRIES[functions.algebra]
     cost_spread, residual_spread = functions.spread(point, sizes)
     jacobian = scaled(point.jacobian, 1.0, sizes)
@@ -71,7 +72,7 @@ def conditions_at(functions: Functions, point: Point, sizes: Array) -> Condition
     # At a cusp the multipliers are huge, and a tiny violation buys a real fall in cost.
     breaches = np.append(breaches, 0.1 * abs(multipliers @ point.residuals) / scale)
     # An inequality that bears no force does not block the directions that leave it.
-    binding = (normals.may_be_negative & normals.may_be_positive) | (abs(forces) > 10 * FLAT * scale)
+    binding = (normals.may_be_negative & normals.may_be_positive) | (abs(forces) > trace * scale)
     offsets = np.append(point.residuals[rows] / slopes[rows], np.where(at_lower, -below, above)[bounds])[
         binding
     ]

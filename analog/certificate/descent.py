@@ -29,15 +29,24 @@ def bottom(functions: Functions, conditions: Conditions) -> Point | None:
             return None
         if point is not conditions.point:
             conditions = conditions_at(functions, point, sizes)
-        step = _real_step(functions, conditions)
-        if abs(step).max() < _ARRIVED:
-            return point
-        ahead = _stretched(functions, conditions, step)
-        ahead = restore(functions, ahead, sizes, conditions.tight.tolist()) or ahead
-        if abs((ahead.x - point.x) / sizes).max() < _ARRIVED:  # a limit that bore no force blocks the way
+        ahead = _advanced(functions, conditions)
+        if ahead is None and not conditions.is_regular:
+            # Beside a heavy penalty a true force looks like a trace, and the way may run along its limit.
+            ahead = _advanced(functions, conditions_at(functions, point, sizes, trace=0.0))
+        if ahead is None:
             return point
         point = ahead if ahead.is_finite else None
     return None
+
+
+def _advanced(functions: Functions, conditions: Conditions) -> Point | None:
+    """Return a point further down, or None if the slope ends here or a limit blocks the way."""
+    point, sizes, step = conditions.point, conditions.sizes, _real_step(functions, conditions)
+    if abs(step).max() < _ARRIVED:
+        return None
+    ahead = _stretched(functions, conditions, step)
+    ahead = restore(functions, ahead, sizes, conditions.tight.tolist()) or ahead
+    return None if abs((ahead.x - point.x) / sizes).max() < _ARRIVED else ahead
 
 
 def _real_step(functions: Functions, conditions: Conditions) -> Array:

@@ -135,3 +135,14 @@ def test_a_limit_beside_a_stiff_valley_hides_no_slope_along_it(weight, across, p
         minimize=f"{weight}*(x - y)^2 + {pull}", subject_to=["x + 0.2*y >= 1.2"], variables={"x": 2, "y": 1}
     )
     assert certified(problem, [1 + 0.2 * across, 1 - across]).holds == is_optimal
+
+
+@pytest.mark.parametrize("weight", [1e9, 1e11, 1e13])
+@pytest.mark.parametrize(("along", "is_optimal"), [(0.0, True), (0.3, False), (-0.5, False)])
+def test_a_stiff_valley_is_followed_along_a_limit_that_bears_a_true_force(weight, along, is_optimal):
+    problem = analog.define(
+        minimize=f"{weight}*(x - y)^2 + (x + y - 4)^2 + (z - 3)^2",
+        subject_to=["x + y + z <= 3"],
+        variables={"x": 2, "y": 1, "z": 0},
+    )
+    assert certified(problem, [1 + along, 1 + along, 1 - 2 * along]).holds == is_optimal
