@@ -16,8 +16,10 @@ def rests_astray(seen: Measurement) -> bool:
     """Tell whether the loop's formulas would move on from where the circuit stands still."""
     reference = seen.reference
     states, sizes = _states(seen), reference.run.state_sizes
-    speeds = abs(reference.loop.rate(states[:, -1], seen.last_inputs))
     watched = WATCHED * seen.times[-1]
+    # One time point may be off by ngspice's whole tolerance, so an earlier one must say the same.
+    points = -1, seen.times.searchsorted(seen.times[-1] - watched / 2) - 1
+    speeds = np.min([abs(reference.loop.rate(states[:, k], seen.last_inputs)) for k in points], axis=0)
     moved = motion(seen.times, states, seen.times[-1] - watched)
     is_real = speeds > _ROUNDED * reference.fastest_rate * sizes
     return bool((is_real & (speeds * watched * seen.time_scale > 2 * moved)).any())
