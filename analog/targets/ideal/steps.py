@@ -10,18 +10,18 @@ _MOST_STEPS = 200  # that are checked, evenly along the path
 _ALLOWED = 0.05  # of a step's length
 _UNRESOLVED = 1e-5  # volts, well within the tolerance of ngspice's iterations
 _ROUNDED = 1e-7  # of the fastest rate: more than the netlist's digits and ngspice's tolerances leave
+_ROUGHLY_ROUNDED = 1e-3  # the same for a large problem, whose deck has looser tolerances
 
 
 def rests_astray(seen: Measurement) -> bool:
     """Tell whether the loop's formulas would move on from where the circuit stands still."""
     reference = seen.reference
     states, sizes = _states(seen), reference.run.state_sizes
+    speeds = abs(reference.loop.rate(states[:, -1], seen.last_inputs))
     watched = WATCHED * seen.times[-1]
-    # One time point may be off by ngspice's whole tolerance, so an earlier one must say the same.
-    points = -1, seen.times.searchsorted(seen.times[-1] - watched / 2) - 1
-    speeds = np.min([abs(reference.loop.rate(states[:, k], seen.last_inputs)) for k in points], axis=0)
     moved = motion(seen.times, states, seen.times[-1] - watched)
-    is_real = speeds > _ROUNDED * reference.fastest_rate * sizes
+    rounded = _ROUGHLY_ROUNDED if reference.run.roughness else _ROUNDED
+    is_real = speeds > rounded * reference.fastest_rate * sizes
     return bool((is_real & (speeds * watched * seen.time_scale > 2 * moved)).any())
 
 
