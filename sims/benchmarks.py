@@ -42,7 +42,7 @@ BENCHMARKS = {
     "models": Benchmark("Models from other tools", needs=("cvxpy", "casadi", "pyomo", "highspy")),
     "inputs": Benchmark("Yield over the inputs", problems=folder.APPLICATIONS),
     "rivals": Benchmark("Against digital solvers", problems=folder.APPLICATIONS, needs=("casadi", "daqp")),
-    "campaign": Benchmark("False verdicts", ("--first 800000 --count 1000 --jobs 2",)),
+    "campaign": Benchmark("False verdicts", ("--first 900000 --count 1000 --jobs 2",)),
     "verdicts": Benchmark("Public linear and quadratic programs", ("--seconds 60",)),
     "calibration": Benchmark("Trimming, refinement and design"),
     "large": Benchmark("Large problems", wants=("casadi",)),
